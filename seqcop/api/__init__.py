@@ -1,0 +1,1 @@
+"""Labelled functions: check input, cut it into tasks, call core, label the result. Private."""

@@ -1,0 +1,1 @@
+"""The `seqcop` command. Private."""

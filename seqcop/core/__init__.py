@@ -1,0 +1,1 @@
+"""Numerics on plain arrays. Private; imports no xarray, Dask or I/O."""
