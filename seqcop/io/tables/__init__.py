@@ -1,0 +1,1 @@
+"""Reading a table of series from delimited text, Excel or Parquet."""

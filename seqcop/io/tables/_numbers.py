@@ -1,0 +1,126 @@
+"""Numbers as people write them: decimal commas, grouped digits, signs and symbols."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from seqcop.core._errors import warn
+from seqcop.io.tables._cells import Column, StoredNumber
+
+_GRAMMAR = {
+    mark: re.compile(
+        rf"(?:(?:[1-9]\d{{0,2}}(?:[{group} ']\d{{2,3}})*[{group} ']\d{{3}}|\d+)(?:[{mark}]\d*)?"
+        rf"|[{mark}]\d+)(?:[ed][+-]?\d+)?|inf|infinity"
+    )
+    for mark, group in (".,", ",.")
+}
+_CURRENCY = re.compile(r"(?:us|r)?[$€£¥₹₩₽]|\b(?:usd|eur|gbp|chf|jpy)\b")
+_LOOKALIKES = str.maketrans("\u2212\u2013\u2019", "--'")
+_SENTINELS = [-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32768, -32767]
+_SENTINELS += [999.9, 9999, 9999.9, 99999, 1e20, 9.96921e36]
+
+
+def is_number(cell: str) -> bool:
+    return to_number(cell, ".") is not None or to_number(cell, ",") is not None
+
+
+def to_number(cell: str, mark: str) -> float | None:
+    """The cell's value with `mark` as the decimal mark, or None if it has none."""
+    if isinstance(cell, StoredNumber):
+        return float(cell)
+    text, sign = cell.lower(), 1
+    if not _GRAMMAR[mark].fullmatch(text.removeprefix("-")):
+        text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+        text = _CURRENCY.sub("", text).replace("%", "", 1).strip()
+        if negative := re.fullmatch(r"\((.*)\)|(.*)-|-(.*)", text):
+            text, sign = "".join(negative.groups("")).strip(), -1
+        else:
+            text = text.removeprefix("+")
+        if not _GRAMMAR[mark].fullmatch(text):
+            return None
+    for grouping in " '" + ("," if mark == "." else "."):
+        text = text.replace(grouping, "")
+    # Fortran writes exponents with a D.
+    return sign * float(text.replace(",", ".").replace("d", "e")) / (100 if "%" in cell else 1)
+
+
+def evident_mark(cells: Sequence[str]) -> str | None:
+    """The decimal mark under which more of the cells are numbers, if there is one."""
+    lead = sum((to_number(c, ",") is None) - (to_number(c, ".") is None) for c in cells)
+    return None if lead == 0 else "." if lead > 0 else ","
+
+
+def decimal_mark(column: Column, table: Sequence[Column], delimiter: str | None) -> str:
+    """The mark that the column shows, or else the table, or else the delimiter suggests."""
+    cells = column.sample()
+    if mark := evident_mark(cells):
+        return mark
+    unclear = [
+        row
+        for row, cell in enumerate(column.cells)
+        if ("." in cell or "," in cell) and to_number(cell, ".") != to_number(cell, ",")
+    ]
+    if not unclear:
+        return "."
+    others = [cell for other in table for cell in other.sample()]
+    if mark := evident_mark([column.cells[row] for row in unclear]) or evident_mark(others):
+        return mark
+    # Where every cell has the mark, the two readings differ only in scale.
+    uniform = len(unclear) == sum(map(bool, column.cells))
+    if "." in column.cells[unclear[0]]:
+        if uniform or delimiter in (",", " "):
+            return "."
+    elif uniform and delimiter in (",", ";"):
+        mark, meaning = (",", "a decimal mark") if delimiter == ";" else (".", "grouping thousands")
+        warn(f"{column.at(unclear[0])} was read with its comma as {meaning}; see --decimal")
+        return mark
+    raise ValueError(
+        f"{column.at(unclear[0])} has either a decimal mark or a thousands separator; "
+        "give --decimal . or --decimal ,"
+    )
+
+
+def loose_numbers(cells: Sequence[str], mark: str) -> np.ndarray:
+    """The cells' values, with NaN for those that have none."""
+    joined = "".join(cells)
+    if "_" not in joined and (mark == "." or "." not in joined):
+        plain = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
+        with suppress(ValueError):
+            return np.array([float(cell or "nan") for cell in plain])
+    return np.array([to_number(cell, mark) for cell in cells], dtype=float)
+
+
+def margin_values(column: Column, mark: str, missing: Sequence[str]) -> np.ndarray:
+    """The column's values. Every cell must be a number or missing."""
+    values = loose_numbers(column.cells, mark)
+    if bad := [row for row in np.flatnonzero(np.isnan(values)).tolist() if column.cells[row]]:
+        if is_number(column.cells[bad[0]]):
+            problem = f"does not fit the decimal mark {mark!r}; correct it or give --decimal"
+        elif np.isnan(values).all():
+            problem = "is text, like the whole column; choose the series with --columns"
+        else:
+            problem = "is not a number; correct it, or declare it missing with --missing"
+        raise ValueError(f"{column.at(bad[0])} {problem}")
+    for text in missing:
+        code = to_number(text.strip(), ".") or to_number(text.strip(), mark)
+        values[values == code] = np.nan
+    if "%" in "".join(column.cells):
+        for row in np.flatnonzero(np.abs(values) > 0).tolist():
+            if "%" not in column.cells[row] and not isinstance(column.cells[row], StoredNumber):
+                raise ValueError(f"{column.at(row)} has no % sign, unlike other cells; correct it")
+    _warn_of_sentinels(column, values)
+    return values
+
+
+def _warn_of_sentinels(column: Column, values: np.ndarray) -> None:
+    coded = np.isclose(values[:, None], _SENTINELS, rtol=1e-7, atol=0).any(axis=1)
+    others = values[~coded & ~np.isnan(values)]
+    outside = (values < others.min(initial=np.inf)) | (values > others.max(initial=-np.inf))
+    if (rows := np.flatnonzero(coded & outside)).size:
+        warn(
+            f"{column.at(rows[0])} was read as a number; if it stands for a missing value, "
+            f"give --missing={column.cells[rows[0]]}"
+        )

@@ -1,0 +1,90 @@
+"""From the bytes of a delimited text file to rows of cells."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator, Sequence
+
+from seqcop.core._errors import warn
+from seqcop.io.tables._cells import Row, spread
+from seqcop.io.tables._layout import is_value
+from seqcop.io.tables._options import ReadOptions
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+def text_rows(data: bytes, options: ReadOptions) -> tuple[list[Row], str]:
+    """The rows that are not empty, and the delimiter, where " " is any run of white space."""
+    text = _decode(data, options.encoding).lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise ValueError("the file is not CSV, Excel or Parquet; if it is text, give --encoding")
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    delimiter = options.delimiter
+    if declared := re.match(r'"?sep=(.)', lines[0], re.IGNORECASE):
+        lines[0], delimiter = "", delimiter or declared[1]
+    delimiter = _DELIMITER_NAMES.get(delimiter.lower(), delimiter) if delimiter else _sniff(lines)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise ValueError(f"--delimiter must be one character, tab or space, not {delimiter!r}")
+    return list(_split(lines, delimiter)), delimiter
+
+
+def _decode(data: bytes, encoding: str | None) -> str:
+    encoding = encoding or next(
+        (name for mark, name in _MARKS.items() if data[:4].startswith(mark)), None
+    )
+    head = data[:400]
+    if not encoding and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"--encoding {encoding!r} is unknown; try utf-8 or cp1252") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if encoding:
+            raise ValueError(f"line {line} is not {encoding} text; check --encoding") from None
+        if 0 not in data:
+            warn(f"line {line} is not UTF-8: read as cp1252; if names look wrong, give --encoding")
+        return data.decode("cp1252", errors="replace")
+
+
+def _split(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
+    if delimiter == " ":
+        lines = [" ".join(line.split()) for line in lines]
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    first = 1
+    try:
+        for fields in reader:
+            # A quoted name may wrap, but a stray quote would swallow rows of data.
+            if reader.line_num > first + 3:
+                raise csv.Error
+            if any(cells := [field.strip() for field in fields]):
+                yield Row(first, cells)
+            first = reader.line_num + 1
+    except csv.Error:
+        raise ValueError(f"line {first} has an unclosed quote or an overlong field") from None
+
+
+def _sniff(lines: Sequence[str]) -> str:
+    # The later lines, because titles and comments have punctuation of their own.
+    filled = [line for line in lines if line.strip() and not line.startswith("#")]
+    sample = [re.sub(r'"[^"]*"', "0", line) for line in spread(filled[len(filled) // 3 :])]
+    for delimiter in ";|\t":
+        if 2 * sum(delimiter in line for line in sample) > len(sample):
+            # Tabs may only pad the fields of a comma-separated file.
+            padded = delimiter == "\t" and all(",\t" in line for line in sample)
+            return "," if padded else delimiter
+
+    def share_of_values(delimiter: str | None) -> float:
+        rows = [cells for line in sample if len(cells := line.split(delimiter)) > 1]
+        shares = [sum(is_value(cell.strip()) for cell in row) / len(row) for row in rows]
+        return sum(shares) if 2 * len(rows) > len(sample) else 0.0
+
+    return " " if share_of_values(None) > share_of_values(",") else ","

@@ -1,0 +1,206 @@
+"""Telling the columns that label the rows from the series, and making time labels of them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import IntEnum, auto
+
+import numpy as np
+import pandas as pd
+
+from seqcop.core._errors import warn
+from seqcop.io.tables._cells import Column
+from seqcop.io.tables._dates import calendar_days, is_clock, is_date, month_number, parse_dates
+from seqcop.io.tables._numbers import evident_mark, is_number, loose_numbers
+
+_DATE_NAME = re.compile(r"(.* )?(dates?|datum|fecha|datetime|timestamp)|time|zeit|time period")
+_YEAR_NAME = re.compile(
+    r"((water|calendar|fiscal|decimal) ?)?(years?|yr|yyyy)|jahr|ann[ée]e|a[ñn]n?o"
+)
+# These may also name a series (T for temperature, a wave period), so the values must agree.
+_STEP_NAME = re.compile(r"t|time .*|(.* )?(year|day|week|month|quarter)s?|period|step|wy|m?jd")
+_COUNTER_NAME = re.compile(r"|#|unnamed 0|index|idx|id|row|row ?(names?|number)|n[or]?|obs|x")
+_PARTS = {
+    "month": (re.compile(r"month|mon?|mm|monat|mois|mes"), 12),
+    "quarter": (re.compile(r"quarter|qtr"), 4),
+    "day": (re.compile(r"day|d[dya]|tag|jour|d[ií]a"), 31),
+    "day of year": (re.compile(r"doy|day|day ?of ?year|[jy]day|julian day"), 366),
+    "week": (re.compile(r"week|weekday"), 53),
+    "hour": (re.compile(r"hour|hr|hh"), 24),
+    "minute": (re.compile(r"minute"), 59),
+}
+_SECONDS = {"hour": 3600, "minute": 60}
+
+
+class Role(IntEnum):
+    """What a column that is no series holds, from the best source of time labels to the worst."""
+
+    DATES = auto()
+    YEARS = auto()
+    NAMED_TIME = auto()
+    NUMERIC_TIME = auto()
+    CALENDAR_PART = auto()
+    ROW_NUMBERS = auto()
+
+
+def is_time_name(name: str) -> bool:
+    return bool(_DATE_NAME.fullmatch(_words(name)) or _YEAR_NAME.fullmatch(_words(name)))
+
+
+def role_of(column: Column, first: bool) -> Role | None:
+    """The column's role, or None for what may be a series."""
+    name, sample = _words(column.name), column.sample()
+    if 2 * sum(map(is_date, sample)) > len(sample):
+        return Role.DATES
+    if _part_of(column):
+        return Role.CALENDAR_PART
+    if is_time_name(name):
+        return Role.YEARS if _YEAR_NAME.fullmatch(name) else Role.NAMED_TIME
+    values = _numbers(column) if any(map(is_number, sample)) else np.empty(0)
+    values = values[np.isfinite(values)]
+    index = first and not name
+    if len(values) < 5 or not np.ptp(values):
+        return Role.ROW_NUMBERS if index else None
+    steps, whole = np.diff(values), not (values % 1).any()
+    ordered, strict = (steps >= 0).all() or (steps <= 0).all(), steps.all()
+    step = np.median(steps)
+    # Most steps, not all, so that a gap or a slip does not make a series of the years.
+    regular = step != 0 and np.isclose(steps, step, rtol=1e-6, atol=0).mean() >= 0.8
+    years = values.min() >= 1000 and values.max() <= 2300
+    if _STEP_NAME.fullmatch(name) and (ordered or regular):
+        return Role.NAMED_TIME
+    if (ordered or regular) and (years or _packed_dates(values) is not None):
+        return Role.NUMERIC_TIME
+    if regular and step == 1 and values[0] in (0, 1):
+        return Role.ROW_NUMBERS
+    if whole and _COUNTER_NAME.fullmatch(name) and (index or regular or (ordered and strict)):
+        return Role.ROW_NUMBERS
+    if regular or (first and ordered and strict and (whole or index or len(values) >= 20)):
+        return Role.NUMERIC_TIME
+    return Role.ROW_NUMBERS if index and whole else None
+
+
+def time_labels(
+    column: Column, others: Sequence[Column], order: str | None
+) -> tuple[pd.Index, list[Column]]:
+    """The labels in `column`, refined by calendar parts among `others`, and the columns used."""
+    parts = {part: other for other in reversed(others) if (part := _part_of(other))}
+    labels, used = _labels(column, order), [column]
+
+    def take(part: str) -> np.ndarray:
+        used.append(parts[part])
+        months = [str(month_number(cell) or cell) for cell in parts[part].cells]
+        return _whole_numbers(replace(parts[part], cells=months))
+
+    if labels.dtype.kind == "i" and (
+        _YEAR_NAME.fullmatch(_words(column.name)) or _are_years(labels)
+    ):
+        year, one = labels.to_numpy(), np.ones(len(labels), dtype=int)
+        if "month" in parts:
+            dates = calendar_days(year, take("month"), take("day") if "day" in parts else one)
+        elif "quarter" in parts:
+            dates = calendar_days(year, 3 * take("quarter") - 2, one)
+        elif day := next((part for part in ("day of year", "day") if part in parts), None):
+            dates = calendar_days(year, one, one) + (take(day) - 1).astype("timedelta64[D]")
+        else:
+            return labels.rename(column.name or None), used
+        if np.isnat(dates).any():
+            raise ValueError(
+                f"{used[-1].at(int(np.isnat(dates).argmax()))} gives a date that does not exist; "
+                "correct it, or give --time none"
+            )
+        labels = pd.DatetimeIndex(dates)
+    if isinstance(labels, pd.DatetimeIndex) and labels.is_normalized:
+        if "clock" in parts:
+            used.append(clock := parts["clock"])
+            days = labels.to_numpy("datetime64[D]").astype(str)
+            cells = [f"{day} {time}" for day, time in zip(days, clock.cells, strict=True)]
+            labels = parse_dates(replace(clock, cells=cells), None)
+        for part in _SECONDS:
+            if part in parts and "clock" not in parts:
+                labels += (take(part) * _SECONDS[part]).astype("timedelta64[s]")
+    return labels.rename("-".join(each.name for each in used if each.name) or None), used
+
+
+def _labels(column: Column, order: str | None) -> pd.Index:
+    if not all(column.cells):
+        row = column.cells.index("")
+        raise ValueError(
+            f"{column}, {column.unit} {column.lines[row]}: the time label is missing; "
+            "fill it in, remove the row, or give --time none"
+        )
+    if column.stored_dates is not None:
+        return column.stored_dates
+    spans = (re.fullmatch(r"(\d{4})[-/](?:\d\d)?(\d\d)", cell) for cell in column.cells)
+    if all(span and (int(span[1]) + 1) % 100 == int(span[2]) for span in spans):
+        return pd.Index([int(cell[:4]) for cell in column.cells])  # water years such as 1990/91
+    sample = column.sample()
+    if 2 * sum(map(is_number, sample)) <= len(sample):
+        return parse_dates(column, order)
+    values = _numbers(column)
+    if not np.isfinite(values).all():
+        row = int(np.isfinite(values).argmin())
+        raise ValueError(
+            f"{column.at(row)} is not a time like the others; correct it, or see --time"
+        )
+    if (packed := _packed_dates(values)) is not None:
+        if np.isnat(packed).any():
+            raise ValueError(
+                f"{column.at(int(np.isnat(packed).argmax()))} is not a date; correct it"
+            )
+        return pd.DatetimeIndex(packed)
+    name = _words(column.name)
+    if _DATE_NAME.fullmatch(name) and name != "time" and 1e4 < values.min() <= values.max() < 8e4:
+        seconds = np.round(values * 86400).astype("timedelta64[s]")
+        dates = pd.DatetimeIndex(np.datetime64("1899-12-30", "us") + seconds)
+        warn(f"{column.at(0)} was read as a spreadsheet's number for {dates[0].date()}")
+        return dates
+    whole = not (values % 1).any() and np.abs(values).max() < 2**63
+    return pd.Index(values.astype(np.int64) if whole else values)
+
+
+def _packed_dates(values: np.ndarray) -> np.ndarray | None:
+    """Numbers such as 202401, 20240131 or 2024013118 as dates, if nearly all of them are."""
+    if (values % 1).any():
+        return None
+    for digits in 6, 8, 10, 12:
+        if 1500 <= values.min() / 10 ** (digits - 4) <= values.max() / 10 ** (digits - 4) < 2301:
+            full = values.astype(np.int64) * 10 ** (12 - digits) + 10_000 * (digits == 6)
+            month, day, hour, minute = (full // 10**power % 100 for power in (6, 4, 2, 0))
+            dates = calendar_days(full // 10**8, month, day)
+            dates += (60 * hour + minute).astype("timedelta64[m]")
+            dates[(hour > 24) | (minute > 59)] = np.datetime64("NaT")
+            return dates if np.isnat(dates).mean() <= 0.1 else None
+    return None
+
+
+def _part_of(column: Column) -> str | None:
+    sample = column.sample()
+    if sample and all(map(is_clock, sample)):
+        return "clock"
+    for part, (name, largest) in _PARTS.items():
+        if sample and name.fullmatch(_words(column.name)):
+            cells = [str(month_number(cell) or cell).removesuffix(".0") for cell in sample]
+            if sum(cell.isdecimal() and int(cell) <= largest for cell in cells) >= 0.9 * len(cells):
+                return part
+    return None
+
+
+def _are_years(labels: pd.Index) -> bool:
+    return bool(labels.min() >= 1000 and labels.max() <= 2300)
+
+
+def _numbers(column: Column) -> np.ndarray:
+    return loose_numbers(column.cells, evident_mark(column.sample()) or ".")
+
+
+def _whole_numbers(column: Column) -> np.ndarray:
+    values = _numbers(column)
+    if not (fits := (np.round(values) == values) & (np.abs(values) <= 366)).all():
+        raise ValueError(f"{column.at(int(fits.argmin()))} is not part of a date; correct it")
+    return values.astype(int)
+
+
+def _words(name: str) -> str:
+    """The name in lower case, without punctuation or a unit in brackets."""
+    return re.sub(r"[(\[].*[)\]]|[\W_]+", " ", name.lower()).strip()
