@@ -136,6 +136,8 @@ def test_same_frame_with_a_note(read, content, note):
         ("when", DATES.strftime("%d%b%Y"), DATES),
         ("when", DATES.strftime("%Y%m%d"), DATES),
         ("year,month,day", DATES.strftime("%Y,%m,%d"), DATES),
+        ("rok,mesic,den", DATES.strftime("%Y,%m,%d"), DATES),
+        ("rok,mesic", MONTHS.strftime("%Y,%m"), MONTHS),
         ("YEAR,DOY", DATES.strftime("%Y,%j"), DATES),
         ("", MONTHS.strftime("%Y%m"), MONTHS),
         ("month", MONTHS.strftime("%Y-%m"), MONTHS),
@@ -165,8 +167,10 @@ def test_mixed_offsets_become_utc(read):
     assert str(frame.index.tz) == "UTC"
 
 
-def test_years_under_any_name_are_no_margin(read):
-    years = [1990, 1991, 1993, 1994, 1997, 1998, 1999, 2003]
+@pytest.mark.parametrize(
+    "years", [[1990, 1991, 1993, 1994, 1997, 1998, 1999, 2003], YEARS[1::2] + YEARS[::2]]
+)
+def test_years_under_any_name_are_no_margin(read, years):
     with pytest.warns(SeqcopWarning, match="took column 'rok' as the time"):
         check(read(labelled("rok", years)), years)
 
@@ -201,6 +205,11 @@ def test_headers(read):
     check(read(BODY), names=["column2", "column3"])
     check(read("date,1001,007\n" + BODY), names=["1001", "007"])
     check(read(",0,1\n" + BODY), names=["0", "1"])
+    check(
+        read("Mar24,Jun24\n" + CLEAN.to_csv(index=False, header=False)),
+        range(8),
+        ["Mar24", "Jun24"],
+    )
     stations = "1001,1002\n" + CLEAN.to_csv(index=False, header=False)
     with pytest.raises(ValueError, match="--header or --no-header"):
         read(stations)
@@ -269,6 +278,7 @@ REFUSED = {
     "no date": (CSV.replace("1999-12-30", ""), {}, "line 4: the time label is missing"),
     "bad year": (labelled("year", [*YEARS[:7], "199x"]), {}, "line 9: '199x'"),
     "text column": (CLEAN.assign(site="Kew").to_csv(), {}, "'site'.*--columns"),
+    "two tables": ("Title\n" + CSV + CSV, {}, "line 11 repeats the header"),
     "long row": (CSV.replace("3.0", "3,0"), {}, "line 4 .* 4 fields, not 3"),
     "unquoted decimal commas": (CSV.replace(".", ","), {}, "line 2 .* 5 fields, not 3"),
     "aligned with a gap": (CSV.replace("3.0", "").replace(",", " "), {}, "line 4 .* 2 fields"),

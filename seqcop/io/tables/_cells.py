@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 _MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "null", "\\n", "none", "nil"}
-    | {"missing", "nd", "n.d.", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "..."}
+    | {"missing", "nd", "n.d.", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "..."}
     | {"?", "#n/a", "#n/a n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?"}
 )
 
@@ -34,6 +34,7 @@ class Column:
     lines: Sequence[int]
     unit: str = "line"
     stored_dates: pd.DatetimeIndex | None = None
+    meaning: str = ""  # "year", "month" or "day", where the values show it
 
     def __str__(self) -> str:
         return f"column {self.name!r}" if self.name else f"column {self.position}"
@@ -42,8 +43,8 @@ class Column:
         """The opening of a message about one cell."""
         return f"{self}, {self.unit} {self.lines[row]}: {shorten(self.cells[row])!r}"
 
-    def sample(self, size: int = 200) -> Sequence[str]:
-        return spread([cell for cell in self.cells if cell], size)
+    def sample(self) -> Sequence[str]:
+        return spread(list(filter(None, self.cells)))
 
 
 def missing_spellings(extra: Sequence[str]) -> frozenset[str]:

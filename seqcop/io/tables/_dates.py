@@ -95,7 +95,7 @@ def _settle_order(column: Column, days: list[str], order: str | None) -> np.ndar
         raise ValueError(
             f"{column.at(int(bad.argmax()))} is not a date"
             + (f" in the order {order}" if order else " like the others" if not bad.all() else "")
-            + "; correct it, or see --date-order and --time"
+            + "; correct it, or see --date-order and --time none"
         )
     valid = [name for name, dates in readings.items() if not np.isnat(dates).any()]
     best, *rivals = [name for name in valid if _is_sorted(readings[name])] or valid

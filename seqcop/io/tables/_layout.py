@@ -54,6 +54,8 @@ def find_columns(rows: list[Row], options: ReadOptions, delimiter: str | None) -
             warn(f"skipped {unit} {text[0].line} ({_quote(text[0])}){more} {place} the data")
 
     names = [] if top is None else _names(rows[top], shape.width)
+    if top is not None and (again := next((r for r in body if r.cells == rows[top].cells), None)):
+        raise ValueError(f"{unit} {again.line} repeats the header; keep one table in the file")
     if delimiter:
         # R's write.table gives its row names no field in the header.
         if names and len(names) == shape.width - 1 and _opens_with_labels(body, names, shape):
@@ -86,10 +88,18 @@ class _Shape:
             cells = [text for text in texts if text.lower() not in missing]
             if field < self.width and cells and 2 * sum(map(is_value, cells)) >= len(cells):
                 self.samples[field] = cells
+        # Above numbers, something like "Mar 24" is a name and not a date.
+        self.tests = [
+            is_number if all(map(is_number, cells)) else is_value for cells in self.samples.values()
+        ]
 
     def fields(self, row: Row) -> list[str]:
         """The row's cells in the fields that hold values."""
         return [row.cells[i] if i < len(row.cells) else "" for i in self.samples]
+
+    def fits(self, row: Row) -> list[bool]:
+        """For each of those cells, whether it is a value of its field's kind."""
+        return [test(cell) for test, cell in zip(self.tests, self.fields(row), strict=True)]
 
     def is_comment(self, row: Row) -> bool:
         first = row.cells[0]
@@ -100,15 +110,15 @@ class _Shape:
         )
 
     def is_data(self, row: Row) -> bool:
-        cells = [cell for cell in self.fields(row) if cell.lower() not in self.missing]
-        enough = len(cells) >= max(1, min(2, len(self.samples)))
-        return enough and all(map(is_value, cells)) and not self.is_comment(row)
+        present = sum(cell.lower() not in self.missing for cell in self.fields(row))
+        enough = present >= max(1, min(2, len(self.samples)))
+        return enough and sum(self.fits(row)) >= present and not self.is_comment(row)
 
     def may_be_data(self, row: Row) -> bool:
         cells = self.fields(row)
         if self.is_comment(row) or row.cells[0].endswith(":") or 2 * len(row.cells) <= self.width:
             return False
-        return any(map(is_value, cells)) or all(c and c.lower() in self.missing for c in cells)
+        return any(self.fits(row)) or all(c and c.lower() in self.missing for c in cells)
 
     def is_footer(self, row: Row) -> bool:
         if self.is_comment(row) or _SUMMARY.match(next(filter(None, row.cells))):
@@ -136,7 +146,7 @@ def _find_header(
         timed, wordy = any(map(is_time_name, names)), not any(map(is_value, cells))
         return not shape.is_comment(rows[i]), len(cells) >= shape.width, timed, wordy, len(names), i
 
-    above = [i for i in range(start) if not is_value(shape.fields(rows[i])[0])]
+    above = [i for i in range(start) if not shape.fits(rows[i])[0]]
     candidates = [i for i in above if is_full(rows[i])] or [
         i for i in above if not shape.is_comment(rows[i]) and sum(map(bool, rows[i].cells)) > 1
     ][-1:]
@@ -161,7 +171,7 @@ def _find_header(
         if counting:
             warn(f"took {unit} {rows[top].line} as column names; --no-header reads it as data")
             return top
-    elif not any(map(is_value, shape.fields(rows[top]))) or any(map(is_time_name, rows[top].cells)):
+    elif not any(shape.fits(rows[top])) or any(map(is_time_name, rows[top].cells)):
         return top
     raise ValueError(
         f"{unit} {rows[top].line} ({_quote(rows[top])}) could be column names or data; "

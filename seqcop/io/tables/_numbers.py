@@ -100,7 +100,7 @@ def margin_values(column: Column, mark: str, missing: Sequence[str]) -> np.ndarr
         if is_number(column.cells[bad[0]]):
             problem = f"does not fit the decimal mark {mark!r}; correct it or give --decimal"
         elif np.isnan(values).all():
-            problem = "is text, like the whole column; choose the series with --columns"
+            problem = "is text, like the whole column; list only the series in --columns"
         else:
             problem = "is not a number; correct it, or declare it missing with --missing"
         raise ValueError(f"{column.at(bad[0])} {problem}")

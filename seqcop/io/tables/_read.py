@@ -3,6 +3,7 @@
 import gzip
 import sys
 import unicodedata
+import warnings
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,19 +11,32 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from seqcop.core._errors import warn
+from seqcop.core._errors import SeqcopWarning, warn
 from seqcop.io.tables._binary import excel_rows, parquet_columns
 from seqcop.io.tables._cells import Column
 from seqcop.io.tables._layout import find_columns
 from seqcop.io.tables._numbers import decimal_mark, margin_values
 from seqcop.io.tables._options import ReadOptions
 from seqcop.io.tables._text import text_rows
-from seqcop.io.tables._time import Role, role_of, time_labels
+from seqcop.io.tables._time import Role, mark_calendar_columns, role_of, time_labels
 
 
 def read_table(source: str, options: ReadOptions) -> pd.DataFrame:
     """Read a path, or "-" for standard input, as float margins indexed by time, oldest first."""
+    # Notes wait for the end, so that a refusal is the only thing said.
+    with warnings.catch_warnings(record=True, action="always", category=SeqcopWarning) as notes:
+        frame = _read(source, options)
+    for note in notes:
+        if note.category is SeqcopWarning:
+            warn(str(note.message))
+        else:
+            warnings.warn_explicit(note.message, note.category, note.filename, note.lineno)
+    return frame
+
+
+def _read(source: str, options: ReadOptions) -> pd.DataFrame:
     table, delimiter = _load(source, options)
+    table = mark_calendar_columns(table)
     chosen = [_find(table, name, "--columns") for name in options.columns or ()]
     index, labelling = _index(table, chosen, options)
     margins = chosen or [column for column in table if column not in labelling]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from enum import IntEnum, auto
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -47,9 +48,25 @@ def is_time_name(name: str) -> bool:
     return bool(_DATE_NAME.fullmatch(_words(name)) or _YEAR_NAME.fullmatch(_words(name)))
 
 
+def mark_calendar_columns(table: list[Column]) -> list[Column]:
+    """Recognise leading year, month and day columns by their values, whatever their names."""
+    heads = [np.array(c.cells, dtype=float) for c in takewhile(_holds_digits, table[:3])]
+    if len(heads) < 2 or len(heads[0]) < 5 or not _are_years(heads[0]) or heads[1].max() > 12:
+        return table
+    for count in range(2, len(heads) + 1):
+        year, month, day = [*heads[:count], np.ones(len(heads[0]))][:3]
+        dates = pd.Index(calendar_days(*(part.astype(int) for part in (year, month, day))))
+        ordered = dates.is_monotonic_increasing or dates.is_monotonic_decreasing
+        # Yearly rows with a small count beside the year are ordered too.
+        if ordered and dates.is_unique and 2 * len(set(year)) < len(year):
+            marked = zip(table[:count], ("year", "month", "day"), strict=False)
+            return [replace(column, meaning=part) for column, part in marked] + table[count:]
+    return table
+
+
 def role_of(column: Column, first: bool) -> Role | None:
     """The column's role, or None for what may be a series."""
-    name, sample = _words(column.name), column.sample()
+    name, sample = _words(column.meaning or column.name), column.sample()
     if 2 * sum(map(is_date, sample)) > len(sample):
         return Role.DATES
     if _part_of(column):
@@ -69,6 +86,8 @@ def role_of(column: Column, first: bool) -> Role | None:
     years = values.min() >= 1000 and values.max() <= 2300
     if _STEP_NAME.fullmatch(name) and (ordered or regular):
         return Role.NAMED_TIME
+    if years and whole and first and np.ptp(values) + 1 == len(set(values)) == len(values):
+        return Role.NUMERIC_TIME  # a run of years, in any order
     if (ordered or regular) and (years or _packed_dates(values) is not None):
         return Role.NUMERIC_TIME
     if regular and step == 1 and values[0] in (0, 1):
@@ -93,7 +112,7 @@ def time_labels(
         return _whole_numbers(replace(parts[part], cells=months))
 
     if labels.dtype.kind == "i" and (
-        _YEAR_NAME.fullmatch(_words(column.name)) or _are_years(labels)
+        _YEAR_NAME.fullmatch(_words(column.meaning or column.name)) or _are_years(labels)
     ):
         year, one = labels.to_numpy(), np.ones(len(labels), dtype=int)
         if "month" in parts:
@@ -149,7 +168,7 @@ def _labels(column: Column, order: str | None) -> pd.Index:
                 f"{column.at(int(np.isnat(packed).argmax()))} is not a date; correct it"
             )
         return pd.DatetimeIndex(packed)
-    name = _words(column.name)
+    name = _words(column.meaning or column.name)
     if _DATE_NAME.fullmatch(name) and name != "time" and 1e4 < values.min() <= values.max() < 8e4:
         seconds = np.round(values * 86400).astype("timedelta64[s]")
         dates = pd.DatetimeIndex(np.datetime64("1899-12-30", "us") + seconds)
@@ -179,14 +198,18 @@ def _part_of(column: Column) -> str | None:
     if sample and all(map(is_clock, sample)):
         return "clock"
     for part, (name, largest) in _PARTS.items():
-        if sample and name.fullmatch(_words(column.name)):
+        if sample and name.fullmatch(_words(column.meaning or column.name)):
             cells = [str(month_number(cell) or cell).removesuffix(".0") for cell in sample]
             if sum(cell.isdecimal() and int(cell) <= largest for cell in cells) >= 0.9 * len(cells):
                 return part
     return None
 
 
-def _are_years(labels: pd.Index) -> bool:
+def _holds_digits(column: Column) -> bool:
+    return all(cell.isdecimal() and len(cell) <= 4 for cell in column.cells)
+
+
+def _are_years(labels: pd.Index | np.ndarray) -> bool:
     return bool(labels.min() >= 1000 and labels.max() <= 2300)
 
 
