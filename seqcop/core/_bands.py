@@ -1,0 +1,194 @@
+"""Marginal weights as bands: 1 for low ranks, 0 for high ranks, and a table between the two."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from seqcop.core._jit import inlined, kernel
+from seqcop.core._types import Floats, Integers
+
+_NEGLIGIBLE = 1e-17  # of the largest probability
+
+
+class Bands(NamedTuple):
+    """The weight of every rank (counted from 0) at each of some levels.
+
+    At level `k` it is 1 below `start[k]` and 0 from `stop[k]` on. `values[offset[k]:]` holds a 1,
+    the weights between, and a 0, so that a look-up needs a clamp and no branch.
+    """
+
+    start: Integers
+    stop: Integers
+    offset: Integers
+    values: Floats
+
+
+@inlined
+def clamped(values: Floats, first: int, last: int, position: int) -> float:
+    return values[np.uint64(min(max(position, first), last))]
+
+
+@inlined
+def band_frame(bands: Bands, level: int) -> tuple[int, int, int]:
+    """`first`, `last` and `shift`: a rank's weight is `clamped(values, first, last, shift + r)`."""
+    first = bands.offset[level]
+    return first, first + bands.stop[level] - bands.start[level] + 1, first + 1 - bands.start[level]
+
+
+@inlined
+def _empty_bands(count: int, room: int) -> Bands:
+    return Bands(
+        np.empty(count, dtype=np.int64),
+        np.empty(count, dtype=np.int64),
+        np.empty(count, dtype=np.int64),
+        np.empty(room + 2 * count),
+    )
+
+
+@inlined
+def _open_band(bands: Bands, level: int, start: int, stop: int) -> int:
+    """Place a band after the previous one, and return where its first weight goes."""
+    first = band_frame(bands, level - 1)[1] + 1 if level else 0
+    bands.start[level], bands.stop[level], bands.offset[level] = start, stop, first
+    bands.values[first] = 1.0
+    bands.values[first + stop - start + 1] = 0.0
+    return first + 1
+
+
+def step_bands(start: Integers, fraction: Floats | None = None) -> Bands:
+    """Weights that drop from 1 to 0 at rank `start`, which itself gets `fraction` if given."""
+    if fraction is None:
+        return Bands(start, start, np.zeros_like(start), np.array([1.0, 0.0]))
+    values = np.column_stack([np.ones_like(fraction), fraction, np.zeros_like(fraction)])
+    return Bands(start, start + 1, 3 * np.arange(len(start)), values.ravel())
+
+
+@kernel
+def binomial_bands(trials: Integers, levels: Floats) -> Bands:
+    """P(Binomial(trials[k], levels[k]) > r), by recurrence from the mode so nothing underflows."""
+    room = most = 0
+    for k in range(len(levels)):
+        most = max(most, trials[k])
+        # Bernstein's inequality puts every probability further out below the threshold.
+        variance = trials[k] * levels[k] * (1.0 - levels[k])
+        room += min(trials[k], int(80.0 + 20.0 * np.sqrt(variance)))
+    bands = _empty_bands(len(levels), room)
+    reciprocal, passed = np.empty(most + 1), np.empty(most + 1)
+    for r in range(most + 1):
+        reciprocal[r] = 1.0 / (r + 1)
+
+    for k in range(len(levels)):
+        m, u = trials[k], levels[k]
+        mode = min(m, int((m + 1) * u))
+        # passed[r] is the mass between the mode and the gap above r, negative below the mode.
+        stop, term, above, odds = mode, 1.0, 0.0, u / (1.0 - u)
+        while stop < m and term > _NEGLIGIBLE:
+            passed[np.uint64(stop)] = above
+            term *= odds * (m - stop) * reciprocal[np.uint64(stop)]
+            above += term
+            stop += 1
+        start, term, below, odds = mode, 1.0, 1.0, (1.0 - u) / u
+        while start > 0 and term > _NEGLIGIBLE:
+            passed[np.uint64(start - 1)] = -below
+            term *= odds * start * reciprocal[np.uint64(m - start)]
+            below += term
+            start -= 1
+        _store_tails(bands, k, start, stop, passed, above, above + below)
+    return bands
+
+
+@kernel
+def betabinomial_bands(m: int, concentration: float, levels: Floats) -> Bands:
+    """P(BetaBinomial(m, c u, c (1 - u)) > r) for each level u, with c the `concentration`."""
+    bands = _empty_bands(len(levels), len(levels) * m)
+    passed = np.empty(m + 1)
+    for k in range(len(levels)):
+        alpha, beta = concentration * levels[k], concentration * (1.0 - levels[k])
+        # A U-shaped law rises again after its smallest terms.
+        floor = _NEGLIGIBLE if max(alpha, beta) >= 1.0 else 0.0
+        mean = int(m * levels[k] + 0.5)
+        stop, term, above = mean, 1.0, 0.0
+        while stop < m and term > floor:
+            passed[stop] = above
+            term *= (m - stop) * (stop + alpha) / ((stop + 1) * (beta + float(m - stop - 1)))
+            above += term
+            stop += 1
+        start, term, below = mean, 1.0, 1.0
+        while start > 0 and term > floor:
+            passed[start - 1] = -below
+            term *= (
+                start * (beta + float(m - start)) / ((m - start + 1) * (alpha + float(start - 1)))
+            )
+            below += term
+            start -= 1
+        _store_tails(bands, k, start, stop, passed, above, above + below)
+    return bands
+
+
+@inlined
+def _store_tails(
+    bands: Bands, level: int, start: int, stop: int, passed: Floats, above: float, total: float
+) -> None:
+    target, source = np.uint64(_open_band(bands, level, start, stop)), np.uint64(start)
+    values, scale = bands.values, 1.0 / total
+    for r in range(np.uint64(stop - start)):
+        values[target + r] = min((above - passed[source + r]) * scale, 1.0)
+
+
+@kernel
+def stretch_bands(coarse: Bands, degree: int, sizes: Integers) -> Bands:
+    """Give rank R of m the weight that `coarse` gives to rank ceil(degree R / m)."""
+    room = 0
+    for k in range(len(sizes)):
+        room += (coarse.stop[k] - coarse.start[k]) * sizes[k] // degree + 1
+    bands = _empty_bands(len(sizes), room)
+    for k in range(len(sizes)):
+        m = sizes[k]
+        start, stop = coarse.start[k] * m // degree, coarse.stop[k] * m // degree
+        target = _open_band(bands, k, start, stop)
+        first, last, shift = band_frame(coarse, k)
+        for r in range(start, stop):
+            cell = (degree * (r + 1) - 1) // m
+            bands.values[target + r - start] = clamped(coarse.values, first, last, shift + cell)
+    return bands
+
+
+@kernel
+def band_weights(bands: Bands, ranks: Integers) -> Floats:
+    """(P, d, m) marginal weights, for d bands to a point and (d, m) ranks from 0."""
+    d, m = ranks.shape
+    weights = np.empty((len(bands.start) // d, d, m))
+    for p in range(len(weights)):
+        for j in range(d):
+            first, last, shift = band_frame(bands, p * d + j)
+            for i in range(m):
+                weights[p, j, i] = clamped(bands.values, first, last, shift + ranks[j, i])
+    return weights
+
+
+@kernel
+def mean_weights(
+    bands: Bands, base: int, levels: Integers, ranks: Integers, order: Integers, m: int
+) -> Floats:
+    """For each point, the mean over m rows of the product of the marginal weights.
+
+    Point p takes the bands `base + levels[p]`. Only the rows under its lowest band are visited.
+    """
+    count, d = levels.shape
+    means, product, values = np.empty(count), np.empty(m), bands.values
+    for p in range(count):
+        lead, rows = 0, m
+        for j in range(d):
+            if bands.stop[base + levels[p, j]] < rows:
+                lead, rows = j, bands.stop[base + levels[p, j]]
+        total = 0.0
+        for step in range(d):
+            j = (lead + step) % d
+            first, last, shift = band_frame(bands, base + levels[p, j])
+            for r in range(np.uint64(rows)):
+                weight = clamped(values, first, last, shift + ranks[j, order[lead, r]])
+                product[r] = weight * product[r] if step else weight
+        for r in range(np.uint64(rows)):
+            total += product[r]
+        means[p] = total / m
+    return means
