@@ -1,0 +1,82 @@
+"""Compute lazy results on whichever Dask scheduler is active."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import dask
+import dask.threaded
+from dask.base import get_scheduler, unpack_collections
+from dask.callbacks import Callback
+from dask.system import CPU_COUNT
+
+from seqcop._progress import ClusterTally, LocalTally, is_interactive, reporting
+from seqcop.core._blas import single_threaded_blas
+from seqcop.core._checks import check_flag
+
+QUIET_SECONDS = 1.0
+
+
+def run(*lazy: Any, progress: bool | None = None, description: str = "") -> tuple[Any, ...]:
+    """Like `dask.compute`, with BLAS on one thread and progress on standard error.
+
+    `progress=None` shows a bar only to a person who is watching, and only if the run lasts.
+    An interrupt abandons the tasks that have not started and does not wait for the others.
+    """
+    show = is_interactive() if progress is None else check_flag("progress", progress)
+    delay = QUIET_SECONDS if progress is None else 0.0
+    with single_threaded_blas():
+        if not show:
+            return dask.compute(*lazy, scheduler=_active_scheduler())
+        if client := active_client():
+            return _watch_cluster(client, lazy, description, delay)
+        return _watch_threads(lazy, description, delay)
+
+
+def worker_threads() -> int:
+    """How many tasks the active scheduler runs at a time."""
+    if client := active_client():
+        return max(1, sum(client.nthreads().values()))  # an adaptive cluster may be empty
+    if _active_scheduler() is dask.get:
+        return 1
+    pool_size = getattr(dask.config.get("pool", None), "_max_workers", None)
+    return pool_size or dask.config.get("num_workers", None) or CPU_COUNT
+
+
+def active_client() -> Any:
+    """The `distributed.Client` that would run a computation, or None."""
+    if "distributed" not in sys.modules:
+        return None
+    owner = getattr(_active_scheduler(), "__self__", None)
+    return owner if isinstance(owner, sys.modules["distributed"].Client) else None
+
+
+def _active_scheduler() -> Callable[..., Any]:
+    # Left to choose, Dask would import distributed just to learn that there is no client.
+    may_differ = "distributed" in sys.modules or dask.config.get("scheduler", None)
+    return (get_scheduler() if may_differ else None) or dask.threaded.get
+
+
+def _watch_threads(lazy: tuple[Any, ...], description: str, delay: float) -> tuple[Any, ...]:
+    tally = LocalTally()
+    # Passed, not registered: a registered callback would also count other threads' tasks.
+    callbacks = [*Callback.active, tally.callbacks]
+    with reporting(tally.fraction_done, description, delay):
+        return dask.compute(*lazy, scheduler=_active_scheduler(), callbacks=callbacks)
+
+
+def _watch_cluster(
+    client: Any, lazy: tuple[Any, ...], description: str, delay: float
+) -> tuple[Any, ...]:
+    collections, repack = unpack_collections(*lazy)
+    if not collections:
+        return lazy
+    futures = client.compute(collections)
+    try:
+        tally = ClusterTally(client, [future.key for future in futures])
+        with reporting(tally.fraction_done, description, delay):
+            return repack(client.gather(futures))
+    finally:
+        # A traceback kept by a notebook would otherwise keep the pending tasks wanted.
+        for future in futures:
+            future.release()
