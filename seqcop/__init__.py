@@ -1,3 +1,96 @@
+"""Did the dependence between these series change, when, and how sure can I be?"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
+
+from seqcop._accessor import register_with_xarray as _register_with_xarray
+from seqcop._version import __version__
 from seqcop.core._errors import SeqcopWarning, StoreError
 
-__all__ = ["SeqcopWarning", "StoreError"]
+if _TYPE_CHECKING:
+    from seqcop import validity
+    from seqcop.api._bootstrap import bootstrap, bootstrap_process
+    from seqcop.api._changepoint import changepoint_test
+    from seqcop.api._estimators import empirical_copula, partial_derivatives, sample
+    from seqcop.api._margins import margin_test
+    from seqcop.api._multipliers import multiplier_bandwidth, multipliers
+    from seqcop.api._pairwise import adjust_pvalues, pairwise_test
+    from seqcop.api._process import sequential_process
+    from seqcop.api._scan import confidence_band, scan_test
+    from seqcop.api._segment import segment
+    from seqcop.core._derivatives import BernsteinDerivative, FiniteDifference
+    from seqcop.core._smoothings import Bernstein, BetaBinomial, Smoothing
+    from seqcop.io.store._open import open_store
+    from seqcop.io.store._save import save
+
+# Each name is imported on first use, so that the command's help and errors come at once.
+_HOMES = {
+    "Bernstein": "core._smoothings",
+    "BernsteinDerivative": "core._derivatives",
+    "BetaBinomial": "core._smoothings",
+    "FiniteDifference": "core._derivatives",
+    "Smoothing": "core._smoothings",
+    "adjust_pvalues": "api._pairwise",
+    "bootstrap": "api._bootstrap",
+    "bootstrap_process": "api._bootstrap",
+    "changepoint_test": "api._changepoint",
+    "confidence_band": "api._scan",
+    "empirical_copula": "api._estimators",
+    "margin_test": "api._margins",
+    "multiplier_bandwidth": "api._multipliers",
+    "multipliers": "api._multipliers",
+    "open_store": "io.store._open",
+    "pairwise_test": "api._pairwise",
+    "partial_derivatives": "api._estimators",
+    "sample": "api._estimators",
+    "save": "io.store._save",
+    "scan_test": "api._scan",
+    "segment": "api._segment",
+    "sequential_process": "api._process",
+}
+
+__all__ = [
+    "Bernstein",
+    "BernsteinDerivative",
+    "BetaBinomial",
+    "FiniteDifference",
+    "SeqcopWarning",
+    "Smoothing",
+    "StoreError",
+    "__version__",
+    "adjust_pvalues",
+    "bootstrap",
+    "bootstrap_process",
+    "changepoint_test",
+    "confidence_band",
+    "empirical_copula",
+    "margin_test",
+    "multiplier_bandwidth",
+    "multipliers",
+    "open_store",
+    "pairwise_test",
+    "partial_derivatives",
+    "sample",
+    "save",
+    "scan_test",
+    "segment",
+    "sequential_process",
+    "validity",
+]
+
+
+def __getattr__(name: str) -> _Any:
+    if name == "validity":
+        return _import_module("seqcop.validity")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'seqcop' has no attribute {name!r}")
+    globals()[name] = getattr(_import_module(f"seqcop.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+_register_with_xarray()

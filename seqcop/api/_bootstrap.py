@@ -1,0 +1,209 @@
+"""The smooth bootstrap, of a statistic and of the copula process."""
+
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from seqcop.api import _limits
+from seqcop.api._cells import Cells, along, as_range, chunk_length, numbered
+from seqcop.api._estimators import estimate_of
+from seqcop.api._labels import labels_of
+from seqcop.api._panel import as_panel
+from seqcop.api._results import check_running, finished, labelled, point_coords, provenance
+from seqcop.api._screening import Demands, screened
+from seqcop.api._settings import check_resamples, evaluation_points
+from seqcop.core._bootstrap import Statistic, bootstrap_values, resampled_ranks, sample_value
+from seqcop.core._checks import check_choice, check_number, shown
+from seqcop.core._ranked import RankedSeries
+from seqcop.core._resampling import FEWEST_ROWS
+from seqcop.core._smoothings import Smoother, resolve_smoothing
+from seqcop.core._statistics import BIVARIATE, STATISTICS
+from seqcop.core._streams import BLOCK, resolve_seed
+from seqcop.core._types import Floats, Integers, Points
+
+_SECONDS_PER_VALUE = 1.5e-7  # to draw and rank it
+_SECONDS_PER_CALL = 1e-3  # a guess at a user's function
+_CHEAPER = "a smaller n_resamples, smoothing='beta', or a cluster"
+
+
+def _demands(ties: str, nan_policy: str) -> Demands:
+    advice = "this bootstrap holds only for independent rows: its intervals may be too short"
+    return Demands.checked(ties, nan_policy, FEWEST_ROWS, independent_rows=advice)
+
+
+def _sampling_smoother(smoothing: Any) -> Smoother:
+    smoother = resolve_smoothing(smoothing)
+    smoother.require("sample")
+    return smoother
+
+
+def bootstrap(
+    x: Any,
+    statistic: Statistic,
+    *,
+    smoothing: Any = "betabinomial",
+    n_resamples: int = 1000,
+    confidence_level: float = 0.95,
+    dim: Hashable | None = None,
+    margin_dim: Hashable | None = None,
+    ties: str = "random",
+    nan_policy: str = "raise",
+    rng: Any = None,
+    compute: bool = True,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """A percentile interval for a measure of dependence, by resampling a smooth copula of `x`.
+
+    The rows must be independent.
+
+    Parameters
+    ----------
+    statistic
+        "kendall" or "spearman" (the mean over pairs); for two columns, "frank" or "normal" (that
+        copula's parameter by maximum pseudo-likelihood); or a function to a number or a vector.
+        The function is given (n, d) ranks over n + 1, for the data and for each resample.
+    smoothing
+        The copula to draw from: any but "none". The rest is as in `changepoint_test`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `estimate`, `low`, `high`, `standard_error` and `bootstrap_distribution(replicate)`.
+        A vector statistic adds the dimension `component`.
+    """
+    if not callable(statistic):
+        check_choice("statistic", statistic, STATISTICS, also="a function of an (n, d) array")
+    smoother, count = _sampling_smoother(smoothing), check_resamples(n_resamples, low=2)
+    confidence_level = check_number("confidence_level", confidence_level, 0, 1)
+    check_running(compute, progress)
+    seed, demands = resolve_seed(rng), _demands(ties, nan_policy)
+    panel = screened(as_panel(x, dim, margin_dim), demands)
+    if statistic in BIVARIATE and panel.d != 2:
+        raise ValueError(f"statistic={statistic!r} needs two columns; got {panel.d}")
+    components = _components(statistic, panel.n, panel.d)
+    own = {} if components is None else {"component": len(components)}
+
+    seconds = count * (
+        _SECONDS_PER_VALUE * panel.n * panel.d + _SECONDS_PER_CALL * callable(statistic)
+    )
+    cells = Cells(panel, demands, seed, seconds, count * own.get("component", 1))
+    _limits.announce_if_long(seconds * cells.count, _CHEAPER)
+    numbers = numbered("replicate", count, chunk_length(cells, count, seconds, BLOCK))
+    resample = partial(_resampled_values, smoother, statistic)
+    values = cells.map("bootstrap", resample, numbers, axes=("replicate",), new_axes=own)
+    names = ("estimate", "low", "high", "standard_error")
+    # The distribution's own axes are gathered, so the interval's need other names.
+    new_axes = {f"own_{axis}": size for axis, size in own.items()} | {"field": len(names)}
+    summarise = partial(_interval, statistic, confidence_level)
+    interval = cells.map("interval", summarise, values, new_axes=new_axes).array
+
+    variables = {name: (tuple(own), interval[..., i]) for i, name in enumerate(names)}
+    variables["bootstrap_distribution"] = values.axes, values.array
+    attrs = provenance(
+        "bootstrap",
+        statistic=getattr(statistic, "__name__", str(statistic)),
+        smoothing=smoother.name,
+        n_resamples=count,
+        confidence_level=confidence_level,
+    )
+    result = labelled(cells, variables, dict.fromkeys(own, components), attrs)
+    return finished(result, cells, compute, progress)
+
+
+def _components(statistic: Statistic, n: int, d: int) -> Any:
+    """The labels of a vector statistic, from a trial on made-up ranks; None for a scalar one."""
+    if isinstance(statistic, str):
+        return None
+    ranks = np.random.default_rng(0).permuted(np.tile(np.arange(1, n + 1), (d, 1)), axis=1)
+    value = statistic(ranks.T / (n + 1))
+    array = np.asarray(value)
+    if array.dtype.kind not in "biuf" or array.ndim > 1 or array.size == 0:
+        raise TypeError(f"statistic must return a number or a vector of them; got {shown(value)}")
+    if array.ndim == 0:
+        return None
+    return labels_of(value.index) if isinstance(value, pd.Series) else np.arange(len(array))
+
+
+def _resampled_values(
+    smoother: Smoother, statistic: Statistic, series: RankedSeries, numbers: Integers
+) -> Floats:
+    replicates = as_range(numbers)
+    return bootstrap_values(series.ranks, smoother, statistic, replicates, series.seed, series.cell)
+
+
+def _interval(
+    statistic: Statistic, confidence_level: float, series: RankedSeries, values: Floats
+) -> Floats:
+    ends = np.quantile(values, [(1 - confidence_level) / 2, (1 + confidence_level) / 2], axis=0)
+    estimate = sample_value(series.ranks, statistic)
+    return np.stack([estimate, *ends, values.std(axis=0, ddof=1)], axis=-1)
+
+
+def bootstrap_process(
+    x: Any,
+    u: int | ArrayLike = 10,
+    *,
+    smoothing: Any = "betabinomial",
+    estimator: Any = None,
+    n_resamples: int = 1000,
+    dim: Hashable | None = None,
+    margin_dim: Hashable | None = None,
+    ties: str = "random",
+    nan_policy: str = "raise",
+    rng: Any = None,
+    compute: bool = True,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Replicates of the copula process at `u`, from the resamples that `bootstrap` draws.
+
+    A replicate is sqrt(n) times a resample's copula estimate less the data's. Both use the
+    smoothing `estimator`: by default `smoothing` itself, and "none" for the classical process.
+
+    Returns
+    -------
+    xarray.Dataset
+        `estimate(u)` and `replicates(u, replicate)`.
+    """
+    smoother, count = _sampling_smoother(smoothing), check_resamples(n_resamples)
+    estimating = smoother if estimator is None else resolve_smoothing(estimator)
+    check_running(compute, progress)
+    seed, demands = resolve_seed(rng), _demands(ties, nan_policy)
+    panel = screened(as_panel(x, dim, margin_dim), demands)
+    points = evaluation_points(u, panel.d)
+
+    per_row = _SECONDS_PER_VALUE * panel.d + len(points) * estimating.seconds_per_weight(panel.n)
+    seconds = count * (1e-4 + panel.n * per_row)
+    cells = Cells(panel, demands, seed, seconds, count * len(points))
+    _limits.announce_if_long(seconds * cells.count, _CHEAPER)
+    at = along("u", points, 2**16)
+    numbers = numbered("replicate", count, chunk_length(cells, count, seconds, BLOCK))
+    estimate = cells.map("copula", partial(estimate_of, estimating), at, axes=("u",))
+    resample = partial(_process_replicates, smoother, estimating)
+    replicates = cells.map("bootstrap", resample, estimate, at, numbers, axes=("u", "replicate"))
+    variables = {
+        "estimate": (estimate.axes, estimate.array),
+        "replicates": (replicates.axes, replicates.array),
+    }
+    attrs = provenance(
+        "bootstrap_process", smoothing=smoother.name, estimator=estimating.name, n_resamples=count
+    )
+    result = labelled(cells, variables, point_coords(points), attrs)
+    return finished(result, cells, compute, progress)
+
+
+def _process_replicates(
+    smoother: Smoother,
+    estimating: Smoother,
+    series: RankedSeries,
+    estimate: Floats,
+    points: Points,
+    numbers: Integers,
+) -> Floats:
+    batches = resampled_ranks(series.ranks, smoother, as_range(numbers), series.seed, series.cell)
+    estimates = [estimating.estimate(ranks, points) for batch in batches for ranks in batch]
+    return np.sqrt(series.n) * (np.array(estimates) - estimate).T

@@ -1,0 +1,193 @@
+"""The copula and its partial derivatives at some points, and draws from it."""
+
+import math
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from seqcop.api import _limits
+from seqcop.api._cells import Cells, along, chunk_length, numbered
+from seqcop.api._panel import as_panel
+from seqcop.api._results import (
+    check_running,
+    finished,
+    labelled,
+    point_coords,
+    provenance,
+    single_variable,
+)
+from seqcop.api._screening import Demands, screened
+from seqcop.api._settings import check_rank_offset, evaluation_points
+from seqcop.core._checks import check_integer
+from seqcop.core._derivatives import DerivativeEstimator, resolve_derivatives
+from seqcop.core._ranked import RankedSeries
+from seqcop.core._smoothings import Smoother, resolve_smoothing
+from seqcop.core._streams import Purpose, generator, resolve_seed
+from seqcop.core._types import Floats, Integers, Points
+
+_DRAWS_TO_A_STREAM = 2**16  # changing it changes seeded results
+_CHEAPER = "fewer points, smoothing='beta' or 'none', or a cluster"
+
+
+def tie_seed(rng: Any) -> int:
+    """The seed of a result that is random only in how it breaks ties."""
+    return 0 if rng is None else resolve_seed(rng)
+
+
+def empirical_copula(
+    x: Any,
+    u: int | ArrayLike,
+    *,
+    smoothing: Any = "beta",
+    rank_offset: float = 0,
+    dim: Hashable | None = None,
+    margin_dim: Hashable | None = None,
+    ties: str = "random",
+    nan_policy: str = "raise",
+    rng: Any = None,
+    compute: bool = True,
+    progress: bool | None = None,
+) -> xr.DataArray:
+    """Estimate the copula of `x` at the points `u`.
+
+    Parameters
+    ----------
+    u
+        A (P, d) array, or an integer g for the grid {1, ..., g} / (g + 1) in each margin.
+    ties
+        "max" gives tied values their highest rank. The other options, like the remaining
+        arguments, are those of `changepoint_test`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Along `u`, with the coordinates `u1`, `u2`, ...
+    """
+    offset = check_rank_offset(rank_offset)
+    smoother = resolve_smoothing(smoothing, offset)
+    check_running(compute, progress)
+    seed, demands = tie_seed(rng), Demands.checked(ties, nan_policy, 1, estimator=True)
+    panel = screened(as_panel(x, dim, margin_dim), demands)
+    points = evaluation_points(u, panel.d)
+
+    seconds = len(points) * panel.n * smoother.seconds_per_weight(panel.n) / 4
+    cells = Cells(panel, demands, seed, seconds, len(points))
+    _limits.announce_if_long(seconds * cells.count, _CHEAPER)
+    at = along("u", points, chunk_length(cells, len(points), seconds))
+    estimate = cells.map("copula", partial(estimate_of, smoother), at, axes=("u",)).array
+    attrs = provenance("empirical_copula", smoothing=smoother.name, rank_offset=offset)
+    result = labelled(cells, {"copula": (("u",), estimate)}, point_coords(points), attrs)
+    return single_variable(finished(result, cells, compute, progress), "copula")
+
+
+def estimate_of(smoother: Smoother, series: RankedSeries, points: Points) -> Floats:
+    return smoother.estimate(series.ranks, points)
+
+
+def partial_derivatives(
+    x: Any,
+    u: int | ArrayLike,
+    *,
+    smoothing: Any = "beta",
+    derivatives: Any = None,
+    rank_offset: float = 0,
+    dim: Hashable | None = None,
+    margin_dim: Hashable | None = None,
+    ties: str = "random",
+    nan_policy: str = "raise",
+    rng: Any = None,
+    compute: bool = True,
+    progress: bool | None = None,
+) -> xr.DataArray:
+    """Estimate the copula's first partial derivatives at the points `u`.
+
+    The derivative in margin j is also a conditional distribution function: the probability that
+    every other U[k] <= u[k], given U[j] = u[j]. `derivatives` is as in `changepoint_test`, and the
+    rest as in `empirical_copula`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over (`u`, `margin`).
+    """
+    offset = check_rank_offset(rank_offset)
+    smoother = resolve_smoothing(smoothing, offset)
+    estimator = resolve_derivatives(derivatives, smoother)
+    check_running(compute, progress)
+    seed, demands = tie_seed(rng), Demands.checked(ties, nan_policy, 1, estimator=True)
+    panel = screened(as_panel(x, dim, margin_dim), demands)
+    points = evaluation_points(u, panel.d)
+
+    seconds = points.size * panel.n * smoother.seconds_per_weight(panel.n) / 2
+    if getattr(estimator, "smooth", "") == "after":
+        seconds += points.size * (3e-4 + 2e-8 * min((8 * math.sqrt(panel.n)) ** panel.d, 2**22))
+    cells = Cells(panel, demands, seed, seconds, points.size)
+    _limits.announce_if_long(seconds * cells.count, _CHEAPER)
+    at = along("u", points, chunk_length(cells, len(points), seconds))
+    evaluate = partial(_derivatives_of, smoother, estimator)
+    slopes = cells.map("derivatives", evaluate, at, axes=("u",), new_axes={"margin": panel.d})
+    attrs = provenance(
+        "partial_derivatives",
+        smoothing=smoother.name,
+        derivatives=estimator.name,
+        rank_offset=offset,
+    )
+    coords = point_coords(points) | {"margin": panel.margins}
+    result = labelled(cells, {"derivative": (("u", "margin"), slopes.array)}, coords, attrs)
+    return single_variable(finished(result, cells, compute, progress), "derivative")
+
+
+def _derivatives_of(
+    smoother: Smoother, estimator: DerivativeEstimator, series: RankedSeries, points: Points
+) -> Floats:
+    return estimator.evaluate(smoother, series.ranks, points)
+
+
+def sample(
+    x: Any,
+    size: int,
+    *,
+    smoothing: Any = "beta",
+    dim: Hashable | None = None,
+    margin_dim: Hashable | None = None,
+    ties: str = "random",
+    nan_policy: str = "raise",
+    rng: Any = None,
+    compute: bool = True,
+    progress: bool | None = None,
+) -> xr.DataArray:
+    """Draw `size` rows, without ties, from a smooth estimate of the copula of `x`.
+
+    `smoothing` is any but "none". The rest is as in `empirical_copula`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Values in (0, 1), over (`draw`, `margin`).
+    """
+    size, smoother = check_integer("size", size), resolve_smoothing(smoothing)
+    smoother.require("sample")
+    _limits.check_limit("size", size, _limits.MOST_DRAWS, "draw in several calls")
+    check_running(compute, progress)
+    seed, demands = resolve_seed(rng), Demands.checked(ties, nan_policy, 1, estimator=True)
+    panel = screened(as_panel(x, dim, margin_dim), demands)
+    if compute and not panel.is_lazy:
+        _limits.check_fits_in_memory(8 * panel.cell_count * size * panel.d)
+
+    cells = Cells(panel, demands, seed, 1e-7 * size * panel.d, size * panel.d)
+    numbers = numbered("draw", size, _DRAWS_TO_A_STREAM)
+    draw = partial(_draws_of, smoother)
+    draws = cells.map("sample", draw, numbers, axes=("draw",), new_axes={"margin": panel.d})
+    attrs = provenance("sample", smoothing=smoother.name)
+    variables = {"sample": (("draw", "margin"), draws.array)}
+    result = labelled(cells, variables, {"margin": panel.margins}, attrs)
+    return single_variable(finished(result, cells, compute, progress), "sample")
+
+
+def _draws_of(smoother: Smoother, series: RankedSeries, numbers: Integers) -> Floats:
+    stream = int(numbers[0]) // _DRAWS_TO_A_STREAM
+    rng = generator(series.seed, Purpose.DRAWS, series.cell, stream)
+    return smoother.sampler(series.ranks)(len(numbers), rng)

@@ -1,0 +1,83 @@
+"""Multiplier sequences, and their bandwidth."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import xarray as xr
+
+from seqcop.api import _limits
+from seqcop.api._cells import Cells
+from seqcop.api._estimators import tie_seed
+from seqcop.api._panel import as_panel
+from seqcop.api._results import check_running, finished, labelled, provenance, single_variable
+from seqcop.api._screening import Demands, screened
+from seqcop.api._settings import check_bandwidth_fits, check_resampling
+from seqcop.api._test_graph import bandwidth_blocks
+from seqcop.core._blas import single_threaded_blas
+from seqcop.core._checks import check_choice, check_integer
+from seqcop.core._multipliers import KINDS, draw_multipliers
+from seqcop.core._ranked import rank_series
+from seqcop.core._resampling import FEWEST_ROWS, Resampling
+from seqcop.core._streams import resolve_seed
+
+
+def multipliers(
+    n: int, n_resamples: int, *, kind: str = "parzen", bandwidth: int = 1, rng: Any = None
+) -> xr.DataArray:
+    """Draw the multipliers that any function draws for one series with the same integer `rng`.
+
+    `kind` is "parzen" or "bartlett", for a moving average of 2 `bandwidth` - 1 standard normals,
+    or "rademacher", for independent signs.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over (`replicate`, `time`), with mean 0 and variance 1.
+    """
+    n, bandwidth = check_integer("n", n), check_integer("bandwidth", bandwidth)
+    resampling = check_resampling(check_choice("kind", kind, KINDS), bandwidth, n_resamples, float)
+    check_bandwidth_fits(bandwidth, n)
+    cheaper = "the tests draw their own multipliers, in pieces"
+    _limits.check_fits_in_memory(8 * n * resampling.count, cheaper)
+    seed = resolve_seed(rng)
+    return xr.DataArray(
+        draw_multipliers(n, range(resampling.count), kind, bandwidth, seed, 0).T.copy(),
+        coords={"time": range(n)},
+        dims=("replicate", "time"),
+        name="multipliers",
+        attrs=provenance("multipliers", kind=kind, bandwidth=bandwidth, seed=seed),
+    )
+
+
+def multiplier_bandwidth(
+    x: Any,
+    *,
+    kind: str = "parzen",
+    dim: Hashable | None = None,
+    margin_dim: Hashable | None = None,
+    ties: str = "random",
+    nan_policy: str = "raise",
+    rng: Any = None,
+    compute: bool = True,
+    progress: bool | None = None,
+) -> int | xr.DataArray:
+    """The bandwidth that "auto" stands for, by Bücher and Kojadinovic's (2016) rule.
+
+    `kind` is "parzen" or "bartlett". The rest is as in `changepoint_test`.
+
+    Returns
+    -------
+    int or xarray.DataArray
+        An integer for one series in memory; a DataArray for a broadcast or a lazy result.
+    """
+    resampling = Resampling(check_choice("kind", kind, ["parzen", "bartlett"]), 0)
+    check_running(compute, progress)
+    seed, demands = tie_seed(rng), Demands.checked(ties, nan_policy, FEWEST_ROWS)
+    panel = screened(as_panel(x, dim, margin_dim, fewest_margins=1), demands)
+    if compute and not panel.is_lazy and not panel.cell_dims:
+        with single_threaded_blas():
+            return int(resampling.bandwidth_for(rank_series(panel.values, seed, 0)))
+    cells = Cells(panel, demands, seed, 5e-4 + 1e-6 * panel.n * panel.d)
+    variables = {"bandwidth": ((), bandwidth_blocks(cells, resampling).array)}
+    result = labelled(cells, variables, {}, provenance("multiplier_bandwidth", kind=kind))
+    return single_variable(finished(result, cells, compute, progress), "bandwidth")

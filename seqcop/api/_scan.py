@@ -1,0 +1,160 @@
+"""Analyses that stream over a sequential process, lazy or stored."""
+
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from seqcop.api._labels import labels_at
+from seqcop.api._results import provenance
+from seqcop.core._checks import check_number, shown
+from seqcop.core._types import Floats
+from seqcop.core.cusum._series import reaches
+
+_AXES = ("s", "t", "u", "replicate")
+
+
+def scan_test(process: xr.Dataset) -> xr.Dataset:
+    """Test for a regime that begins and ends, over the windows of a `sequential_process`.
+
+    The windows must include the whole sample, s = 0 and t = 1. The result is lazy unless
+    `process` is in memory: `.compute()` it once before reading several fields.
+
+    Returns
+    -------
+    xarray.Dataset
+        `statistic`, `pvalue`, `start` and `stop` (the first and last label of the window that
+        differs most from the whole), `scan(s, t)` and `null_distribution(replicate)`.
+    """
+    cell_dims, estimate, replicates, n_obs = _arrays(process)
+    first, last = (np.flatnonzero(process[a].values == end) for a, end in (("s", 0), ("t", 1)))
+    if not (len(first) and len(last)):
+        raise ValueError("scan_test needs the whole sample's window: s must hold 0, and t hold 1")
+    whole = (..., slice(first[0], first[0] + 1), slice(last[0], last[0] + 1))
+    n = n_obs[whole]
+    share = n_obs / n
+
+    gaps = estimate - estimate[(*whole, slice(None))]
+    scan = n * share**2 * (gaps**2).mean(axis=-1)
+    cells = tuple(range(len(cell_dims)))
+    squares = da.blockwise(
+        *(_bridge_squares, cells + _AXES),
+        *(replicates, cells + _AXES),
+        *(replicates[(*whole, slice(None), slice(None))], cells + _AXES),
+        *(share, cells + _AXES[:2]),
+        adjust_chunks={"u": 1},
+        meta=np.empty((0,) * replicates.ndim),
+    )
+    null = _largest(squares.sum(axis=-2), (-3, -2)) / replicates.shape[-2]
+    verdict = da.blockwise(
+        *(partial(_verdict, replicates.dtype.name), (*cells, "field")),
+        *(scan, cells + _AXES[:2]),
+        *(null, cells + _AXES[3:]),
+        new_axes={"field": 4},
+        concatenate=True,
+        meta=np.empty((0,) * (len(cells) + 1)),
+    )
+    masked = "status" in process
+    variables = {
+        "statistic": ((), verdict[..., 0]),
+        "pvalue": ((), verdict[..., 1]),
+        "start": ((), labels_at(process["s_time"].values, verdict[..., 2], gaps=masked)),
+        "stop": ((), labels_at(process["t_time"].values, verdict[..., 3], gaps=masked)),
+        "scan": (_AXES[:2], scan),
+        "null_distribution": (_AXES[3:], null),
+    }
+    return _like(process, cell_dims, variables, provenance("scan_test"))
+
+
+def confidence_band(process: xr.Dataset, *, confidence_level: float = 0.95) -> xr.Dataset:
+    """A band around each window's copula estimate, which holds at all points `u` at once.
+
+    It is cut to [0, 1], and NaN for empty windows. Like `scan_test`, it is lazy unless `process`
+    is in memory.
+
+    Returns
+    -------
+    xarray.Dataset
+        `estimate`, `low` and `high` over (s, t, u).
+    """
+    level = check_number("confidence_level", confidence_level, 0, 1)
+    cell_dims, estimate, replicates, n_obs = _arrays(process)
+    widest = abs(replicates).max(axis=-2).rechunk({-1: -1})
+    quantile = partial(np.quantile, q=level, axis=-1)
+    critical = widest.map_blocks(quantile, drop_axis=widest.ndim - 1, meta=n_obs._meta)
+    half = (critical * _root_n(process, cell_dims) / da.where(n_obs > 0, n_obs, np.nan))[..., None]
+    variables = {
+        "estimate": (_AXES[:3], estimate),
+        "low": (_AXES[:3], da.clip(estimate - half, 0, 1)),
+        "high": (_AXES[:3], da.clip(estimate + half, 0, 1)),
+    }
+    attrs = provenance("confidence_band", confidence_level=level)
+    return _like(process, cell_dims, variables, attrs)
+
+
+def _root_n(process: xr.Dataset, cell_dims: tuple[Hashable, ...]) -> da.Array:
+    return da.sqrt(da.asarray(process["n_total"].transpose(*cell_dims).data))[..., None, None]
+
+
+def _arrays(process: Any) -> tuple[tuple[Hashable, ...], da.Array, da.Array, da.Array]:
+    """The cells' dimensions, and the estimates, replicates and row counts with those first."""
+    needed = ("estimate", "replicates", "n_obs", "n_total", "s_time", "t_time")
+    if not isinstance(process, xr.Dataset) or not all(name in process for name in needed):
+        found = list(process) if isinstance(process, xr.Dataset) else process
+        raise TypeError(f"process must be a result of sequential_process; got {shown(found)}")
+    for axis in _AXES:
+        if not process.sizes.get(axis):
+            raise ValueError(f"process has no {axis!r} dimension; select with a list or a slice")
+    cell_dims = tuple(dim for dim in process["replicates"].dims if dim not in _AXES)
+    estimate, replicates, n_obs = (
+        da.asarray(process[name].transpose(*cell_dims, *_AXES[:count]).data)
+        for name, count in (("estimate", 3), ("replicates", 4), ("n_obs", 2))
+    )
+    return cell_dims, estimate, replicates, n_obs
+
+
+def _like(
+    process: xr.Dataset, cell_dims: tuple[Hashable, ...], variables: dict[str, Any], attrs: Any
+) -> xr.Dataset:
+    """A result with the labels and settings of `process`, and in memory if that is."""
+    result = xr.Dataset(
+        {name: (cell_dims + dims, data) for name, (dims, data) in variables.items()}
+    )
+    coords = {
+        name: c.variable for name, c in process.coords.items() if set(c.dims) <= set(result.dims)
+    }
+    result = result.assign_coords(coords).assign_attrs(process.attrs | attrs)
+    if "status" in process:
+        result["status"] = process["status"].variable
+    return result if process["replicates"].chunks else result.compute()
+
+
+def _bridge_squares(replicates: Floats, whole: Floats, share: Floats) -> Floats:
+    """Sum (a window's replicates less its share of the whole's) squared over a chunk's points."""
+    squares = np.full((*share.shape, 1, replicates.shape[-1]), np.nan)
+    for index in map(tuple, np.argwhere(~np.isnan(share))):
+        bridge = replicates[index] - share[index] * whole[index[:-2]][0, 0]
+        squares[index] = np.einsum("pb,pb->b", bridge, bridge)
+    return squares
+
+
+def _largest(values: da.Array, axes: tuple[int, ...]) -> da.Array:
+    """The maximum that skips NaN, without nanmax's warning about masked cells."""
+    return da.reduction(values, _fmax, _fmax, axis=axes, dtype=values.dtype)
+
+
+def _fmax(values: Floats, axis: Any, keepdims: bool) -> Floats:
+    return np.fmax.reduce(values, axis=axis, keepdims=keepdims, initial=np.nan)
+
+
+def _verdict(dtype: str, scan: Floats, null: Floats) -> Floats:
+    """The statistic, the p-value and the window's place on the s and t axes."""
+    flat = scan.reshape(*scan.shape[:-2], -1)
+    statistic = _fmax(flat, -1, True)
+    pvalue = (1 + reaches(null, statistic, dtype).sum(axis=-1)) / (1 + null.shape[-1])
+    place = np.divmod(reaches(flat, statistic).argmax(axis=-1), scan.shape[-1])
+    fields = np.stack([statistic[..., 0], pvalue, *place], axis=-1)
+    return np.where(np.isnan(statistic), np.nan, fields)

@@ -1,0 +1,129 @@
+"""The labelled result that the copula, margin and pairwise tests share."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from seqcop.api import _limits
+from seqcop.api._cells import Cells
+from seqcop.api._labels import labels_at
+from seqcop.api._panel import Panel
+from seqcop.api._results import labelled, provenance, whole_numbers
+from seqcop.api._screening import Demands
+from seqcop.api._settings import check_test_fits, settings_attrs
+from seqcop.api._test_graph import test_blocks, test_seconds
+from seqcop.core._errors import warn
+from seqcop.core._kendall import window_tau
+from seqcop.core._ranked import RankedSeries
+from seqcop.core._smoothings import Unsmoothed
+from seqcop.core._types import Integers
+from seqcop.core.cusum._series import Outcome
+from seqcop.core.cusum._settings import TestSettings
+
+_SMALL_SAMPLE = 50
+Describe = Callable[[RankedSeries, int, int], float]
+
+
+def _tau(series: RankedSeries, start: int, stop: int) -> float:
+    return window_tau(series.ranks, start, stop)
+
+
+def _median(series: RankedSeries, start: int, stop: int) -> float:
+    return float(np.median(series.values[start:stop]))
+
+
+def _iqr(series: RankedSeries, start: int, stop: int) -> float:
+    return float(np.subtract(*np.quantile(series.values[start:stop], [0.75, 0.25])))
+
+
+def test_demands(settings: TestSettings, ties: str, nan_policy: str) -> Demands:
+    advice = "a permutation test of such rows rejects too often; use multipliers instead"
+    return Demands.checked(
+        ties,
+        nan_policy,
+        settings.resampling.fewest_rows,
+        estimator=settings.of_margin,
+        stationary=True,
+        bandwidth=settings.resampling.bandwidth,
+        independent_rows=advice if settings.method == "permutation" else "",
+    )
+
+
+def warn_if_short(settings: TestSettings, n: int) -> None:
+    if n < _SMALL_SAMPLE and settings.method != "permutation":
+        warn(
+            f"with {n} rows (fewer than {_SMALL_SAMPLE}) the multiplier test rejects too often; "
+            "method='permutation' is exact if the rows are independent"
+        )
+
+
+def cheaper_tests(settings: TestSettings, n: int, cell_count: int) -> str:
+    unsmoothed = settings.of_margin or isinstance(settings.smoother_for(n), Unsmoothed)
+    options = {
+        "early_stopping=True": cell_count > 1 and not settings.early_stopping,
+        "smoothing='none'": not unsmoothed,
+        "method='hat'": settings.method != "hat",
+        "splits=200 and points=200": n > 400 and settings.splits is None,
+        "a smaller n_resamples": True,
+    }
+    return ", ".join(option for option, helps in options.items() if helps) + ", or a cluster"
+
+
+def test_cells(
+    panel: Panel,
+    demands: Demands,
+    settings: TestSettings,
+    seed: int,
+    streams: Integers | None = None,
+) -> Cells:
+    seconds = test_seconds(settings, panel.n, panel.d)
+    return Cells(panel, demands, seed, seconds, panel.n + settings.resampling.count, streams)
+
+
+def lazy_test(
+    function: str,
+    panel: Panel,
+    demands: Demands,
+    settings: TestSettings,
+    seed: int,
+    compute: bool,
+    streams: Integers | None = None,
+) -> tuple[xr.Dataset, Cells]:
+    n, d = panel.n, panel.d
+    check_test_fits(settings, n, d)
+    cells = test_cells(panel, demands, settings, seed, streams)
+    blocks = test_blocks(cells, settings, lazy=panel.is_lazy or not compute)
+    seconds = cells.count * test_seconds(settings, n, d)
+    _limits.announce_if_long(seconds, cheaper_tests(settings, n, cells.count))
+
+    described = {"median": _median, "iqr": _iqr} if settings.of_margin else {"tau": _tau}
+    names = ["statistic", "pvalue", "changepoint", "n_before", "bandwidth"]
+    names += [f"{name}_{side}" for name in described for side in ("before", "after")]
+    summarise = partial(_scalars, list(described.values()))
+    packed = cells.map("scalars", summarise, blocks.outcome, new_axes={"field": len(names)}).array
+    fields = {name: packed[..., i] for i, name in enumerate(names)}
+    fields["changepoint"] = labels_at(panel.labels, fields["changepoint"], gaps=panel.maskable)
+    fields["n_before"] = whole_numbers(cells, fields["n_before"])
+    if settings.resampling.kind not in ("given", "permutation"):
+        fields["bandwidth"] = whole_numbers(cells, fields["bandwidth"])
+
+    variables = {name: ((), array) for name, array in fields.items()} | {
+        "cusum": (("split",), blocks.cusum.array),
+        "null_distribution": (("replicate",), blocks.null_distribution.array),
+    }
+    splits = settings.split_positions(n)
+    coords = {"split": splits, "split_time": ("split", labels_at(panel.labels, splits, gaps=False))}
+    attrs = provenance(function, **settings_attrs(settings, n, d))
+    return labelled(cells, variables, coords, attrs), cells
+
+
+def _scalars(
+    described: list[Describe], series: RankedSeries, outcome: Outcome | None
+) -> list[float] | float:
+    if outcome is None:
+        return np.nan
+    k = outcome.n_before
+    sides = [describe(series, *rows) for describe in described for rows in ((0, k), (k, series.n))]
+    return [outcome.statistic, outcome.pvalue, series.rows[k], k, outcome.bandwidth, *sides]

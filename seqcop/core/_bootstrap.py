@@ -1,0 +1,50 @@
+"""The smooth bootstrap: samples from a smooth empirical copula, and statistics of them."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from seqcop.core._ranks import rank_rows
+from seqcop.core._slices import slices_of
+from seqcop.core._smoothings import Smoother
+from seqcop.core._statistics import STATISTICS
+from seqcop.core._streams import BLOCK, Purpose, replicate_blocks
+from seqcop.core._types import Floats, Ranks
+
+Statistic: TypeAlias = str | Callable[[Floats], Any]
+_ROWS_AT_ONCE = 2**18  # changing it changes the seeded results of long series
+
+
+def resampled_ranks(
+    ranks: Ranks, smoother: Smoother, replicates: range, seed: int, cell: int
+) -> Iterator[Ranks]:
+    """The ranks of these resamples, in (batch, n, d) batches."""
+    n, draw = len(ranks), smoother.sampler(ranks)
+    for rng, wanted, _ in replicate_blocks(seed, Purpose.DRAWS, cell, replicates):
+        for batch in slices_of(BLOCK, _ROWS_AT_ONCE // n):
+            if batch.start >= wanted.stop:
+                break
+            draws = draw((batch.stop - batch.start) * n, rng).reshape(-1, *ranks.shape)
+            kept = draws[max(0, wanted.start - batch.start) : wanted.stop - batch.start]
+            if len(kept):
+                yield rank_rows(kept)
+
+
+def _values(samples: Ranks, statistic: Statistic) -> Floats:
+    if isinstance(statistic, str):
+        return STATISTICS[statistic](samples)
+    return np.array([statistic(ranks / (len(ranks) + 1)) for ranks in samples], dtype=np.float64)
+
+
+def sample_value(ranks: Ranks, statistic: Statistic) -> Floats:
+    """The statistic of a sample. A function is given its ranks over n + 1."""
+    return _values(np.ascontiguousarray(ranks[None]), statistic)[0]
+
+
+def bootstrap_values(
+    ranks: Ranks, smoother: Smoother, statistic: Statistic, replicates: range, seed: int, cell: int
+) -> Floats:
+    """The statistic of each resample, along the first axis."""
+    batches = resampled_ranks(ranks, smoother, replicates, seed, cell)
+    return np.concatenate([_values(samples, statistic) for samples in batches])

@@ -1,0 +1,40 @@
+"""Several changes from a test for one: binary segmentation, then refinement."""
+
+from collections.abc import Callable
+from functools import cache
+
+# From a stretch's start and stop to the first row after its likeliest change, and the p-value.
+Locate = Callable[[int, int], tuple[int, float]]
+_MOST_PASSES = 5  # two changes can keep moving each other
+
+
+def find_changes(locate: Locate, n: int, level: float) -> dict[int, float]:
+    """The p-value of each change, keyed by the number of rows before it, in order.
+
+    Nothing is found unless the whole series rejects, so the false-alarm rate is the test's.
+    """
+    locate = cache(locate)
+    changes: dict[int, float] = {}
+    stretches = [(0, n)]
+    while stretches:
+        start, stop = stretches.pop()
+        split, pvalue = locate(start, stop)
+        if pvalue <= level:
+            changes[split] = pvalue
+            stretches += [(start, split), (split, stop)]
+    for _ in range(_MOST_PASSES):
+        before, changes = sorted(changes), _refined(locate, sorted(changes), n, level)
+        if list(changes) == before:
+            break
+    return changes
+
+
+def _refined(locate: Locate, splits: list[int], n: int, level: float) -> dict[int, float]:
+    """Test each change again between its neighbours: move it, or drop it if it no longer holds."""
+    changes: dict[int, float] = {}
+    start = 0
+    for stop in [*splits[1:], n] if splits else []:
+        split, pvalue = locate(start, stop)
+        if pvalue <= level:
+            changes[split], start = pvalue, split
+    return changes
