@@ -182,9 +182,9 @@ def sample(
     draw = partial(_draws_of, smoother)
     draws = cells.map("sample", draw, numbers, axes=("draw",), new_axes={"margin": panel.d})
     attrs = provenance("sample", smoothing=smoother.name)
-    variables = {"sample": (("draw", "margin"), draws.array)}
+    variables = {"draws": (("draw", "margin"), draws.array)}
     result = labelled(cells, variables, {"margin": panel.margins}, attrs)
-    return single_variable(finished(result, cells, compute, progress), "sample")
+    return single_variable(finished(result, cells, compute, progress), "draws")
 
 
 def _draws_of(smoother: Smoother, series: RankedSeries, numbers: Integers) -> Floats:

@@ -52,7 +52,7 @@ def check_order(labels: NDArray[Any]) -> None:
         )
 
 
-def _take(labels: NDArray[Any], gaps: bool, positions: Floats) -> NDArray[Any]:
+def _take(gaps: bool, positions: Floats, labels: NDArray[Any]) -> NDArray[Any]:
     absent = np.isnan(positions)
     taken = labels[np.where(absent, 0, positions).astype(np.int64).ravel()]
     if gaps:
@@ -61,21 +61,17 @@ def _take(labels: NDArray[Any], gaps: bool, positions: Floats) -> NDArray[Any]:
     return taken.reshape(np.shape(positions))
 
 
-def _take_block(gaps: bool, positions: Floats, labels: NDArray[Any]) -> NDArray[Any]:
-    return _take(labels, gaps, positions)
-
-
 def labels_at(labels: NDArray[Any], positions: Any, *, gaps: bool) -> Any:
     """The labels at some rows, lazily if the rows are lazy. With `gaps`, a NaN row has no label."""
     labels = labels.astype(object) if labels.dtype.kind in "US" else labels
     if not isinstance(positions, da.Array):
-        return _take(labels, gaps, positions)
+        return _take(gaps, positions, labels)
     axes = tuple(range(positions.ndim))
-    dtype = _take(labels, gaps, np.zeros(1)).dtype
+    dtype = _take(gaps, np.zeros(1), labels).dtype
     return da.blockwise(
-        *(partial(_take_block, gaps), axes),
+        *(partial(_take, gaps), axes),
         *(positions, axes),
-        *(da.from_array(labels, chunks=(len(labels),)), ("row",)),
+        *(da.from_array(labels, chunks=(len(labels),)), (positions.ndim,)),
         concatenate=True,
         token="labels",
         meta=np.empty((0,) * positions.ndim, dtype=dtype),

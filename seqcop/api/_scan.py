@@ -1,6 +1,6 @@
 """Analyses that stream over a sequential process, lazy or stored."""
 
-from collections.abc import Hashable
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from seqcop._execution import run
 from seqcop.api._labels import labels_at
 from seqcop.api._results import provenance
 from seqcop.core._checks import check_number, shown
@@ -29,7 +30,12 @@ def scan_test(process: xr.Dataset) -> xr.Dataset:
         `statistic`, `pvalue`, `start` and `stop` (the first and last label of the window that
         differs most from the whole), `scan(s, t)` and `null_distribution(replicate)`.
     """
-    cell_dims, estimate, replicates, n_obs = _arrays(process)
+    _check_process(process, _AXES)
+    cell_dims = tuple(dim for dim in process["replicates"].dims if dim not in _AXES)
+    estimate, replicates, n_obs = (
+        da.asarray(process[name].transpose(*cell_dims, *_AXES[:count]).data)
+        for name, count in (("estimate", 3), ("replicates", 4), ("n_obs", 2))
+    )
     first, last = (np.flatnonzero(process[a].values == end) for a, end in (("s", 0), ("t", 1)))
     if not (len(first) and len(last)):
         raise ValueError("scan_test needs the whole sample's window: s must hold 0, and t hold 1")
@@ -39,7 +45,7 @@ def scan_test(process: xr.Dataset) -> xr.Dataset:
 
     gaps = estimate - estimate[(*whole, slice(None))]
     scan = n * share**2 * (gaps**2).mean(axis=-1)
-    cells = tuple(range(len(cell_dims)))
+    cells = tuple(f"cell_{i}" for i in range(len(cell_dims)))
     squares = da.blockwise(
         *(_bridge_squares, cells + _AXES),
         *(replicates, cells + _AXES),
@@ -66,7 +72,10 @@ def scan_test(process: xr.Dataset) -> xr.Dataset:
         "scan": (_AXES[:2], scan),
         "null_distribution": (_AXES[3:], null),
     }
-    return _like(process, cell_dims, variables, provenance("scan_test"))
+    result = xr.Dataset(
+        {name: (cell_dims + dims, data) for name, (dims, data) in variables.items()}
+    )
+    return _like(process, result, provenance("scan_test"))
 
 
 def confidence_band(process: xr.Dataset, *, confidence_level: float = 0.95) -> xr.Dataset:
@@ -81,55 +90,40 @@ def confidence_band(process: xr.Dataset, *, confidence_level: float = 0.95) -> x
         `estimate`, `low` and `high` over (s, t, u).
     """
     level = check_number("confidence_level", confidence_level, 0, 1)
-    cell_dims, estimate, replicates, n_obs = _arrays(process)
-    widest = abs(replicates).max(axis=-2).rechunk({-1: -1})
-    quantile = partial(np.quantile, q=level, axis=-1)
-    critical = widest.map_blocks(quantile, drop_axis=widest.ndim - 1, meta=n_obs._meta)
-    half = (critical * _root_n(process, cell_dims) / da.where(n_obs > 0, n_obs, np.nan))[..., None]
-    variables = {
-        "estimate": (_AXES[:3], estimate),
-        "low": (_AXES[:3], da.clip(estimate - half, 0, 1)),
-        "high": (_AXES[:3], da.clip(estimate + half, 0, 1)),
-    }
-    attrs = provenance("confidence_band", confidence_level=level)
-    return _like(process, cell_dims, variables, attrs)
+    _check_process(process, ["replicate"])
+    widest = abs(process["replicates"])
+    widest = widest.max("u", skipna=False) if "u" in widest.dims else widest
+    critical = xr.apply_ufunc(
+        partial(np.quantile, q=level, axis=-1),
+        widest.chunk(replicate=-1) if widest.chunks else widest,
+        input_core_dims=[["replicate"]],
+        dask="parallelized",
+        output_dtypes=[widest.dtype],
+    )
+    estimate, n_obs = process["estimate"], process["n_obs"]
+    half = critical * np.sqrt(process["n_total"]) / n_obs.where(n_obs > 0)
+    low, high = (estimate - half).clip(0, 1), (estimate + half).clip(0, 1)
+    band = xr.Dataset({"estimate": estimate, "low": low, "high": high})
+    return _like(process, band, provenance("confidence_band", confidence_level=level))
 
 
-def _root_n(process: xr.Dataset, cell_dims: tuple[Hashable, ...]) -> da.Array:
-    return da.sqrt(da.asarray(process["n_total"].transpose(*cell_dims).data))[..., None, None]
-
-
-def _arrays(process: Any) -> tuple[tuple[Hashable, ...], da.Array, da.Array, da.Array]:
-    """The cells' dimensions, and the estimates, replicates and row counts with those first."""
+def _check_process(process: Any, axes: Sequence[str]) -> None:
     needed = ("estimate", "replicates", "n_obs", "n_total", "s_time", "t_time")
     if not isinstance(process, xr.Dataset) or not all(name in process for name in needed):
         found = list(process) if isinstance(process, xr.Dataset) else process
         raise TypeError(f"process must be a result of sequential_process; got {shown(found)}")
-    for axis in _AXES:
+    for axis in axes:
         if not process.sizes.get(axis):
             raise ValueError(f"process has no {axis!r} dimension; select with a list or a slice")
-    cell_dims = tuple(dim for dim in process["replicates"].dims if dim not in _AXES)
-    estimate, replicates, n_obs = (
-        da.asarray(process[name].transpose(*cell_dims, *_AXES[:count]).data)
-        for name, count in (("estimate", 3), ("replicates", 4), ("n_obs", 2))
-    )
-    return cell_dims, estimate, replicates, n_obs
 
 
-def _like(
-    process: xr.Dataset, cell_dims: tuple[Hashable, ...], variables: dict[str, Any], attrs: Any
-) -> xr.Dataset:
+def _like(process: xr.Dataset, result: xr.Dataset, attrs: dict[str, Any]) -> xr.Dataset:
     """A result with the labels and settings of `process`, and in memory if that is."""
-    result = xr.Dataset(
-        {name: (cell_dims + dims, data) for name, (dims, data) in variables.items()}
-    )
-    coords = {
-        name: c.variable for name, c in process.coords.items() if set(c.dims) <= set(result.dims)
-    }
+    coords = {name: c for name, c in process.coords.items() if set(c.dims) <= set(result.dims)}
     result = result.assign_coords(coords).assign_attrs(process.attrs | attrs)
     if "status" in process:
-        result["status"] = process["status"].variable
-    return result if process["replicates"].chunks else result.compute()
+        result["status"] = process["status"]
+    return result if process["replicates"].chunks else run(result)[0]
 
 
 def _bridge_squares(replicates: Floats, whole: Floats, share: Floats) -> Floats:

@@ -81,7 +81,7 @@ class Screen:
         statuses = [status_of(values, self.demands.fewest_rows) for values in block]
         usable = np.equal(statuses, Status.OK)
         if not self.maskable and not usable.all():
-            self._refuse_series(block[np.argmin(usable)])
+            self._refuse_series(block[np.argmin(usable)], ids[np.argmin(usable)])
         if not usable.all():
             block, ids = block[usable], ids[usable]
         if len(block):
@@ -101,11 +101,13 @@ class Screen:
             place = f"at row {label_text(self.labels[row])}{self._cell(ids[cell])}"
             raise ValueError(f"column {self.margins[j]!r} {fault} {place}; {remedy}")
 
-    def _refuse_series(self, values: Floats) -> None:
-        kept = values[complete_rows(values)]
-        self.demands.check_rows(len(kept), "complete rows")
+    def _refuse_series(self, values: Floats, number: int) -> None:
+        kept, place = values[complete_rows(values)], self._cell(number)
+        self.demands.check_rows(len(kept), f"complete rows{place}")
         j = np.argmax((kept == kept[0]).all(axis=0))
-        raise ValueError(f"column {self.margins[j]!r} is constant, at {kept[0, j]:g}; drop it")
+        raise ValueError(
+            f"column {self.margins[j]!r} is constant{place}, at {kept[0, j]:g}; drop it"
+        )
 
     def _check_ties(self, block: Floats, ids: Integers) -> None:
         if self.demands.ties == "max":
