@@ -1,0 +1,56 @@
+"""What a store holds and how far it has got, without reading its data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from seqcop.io.store._location import Location
+from seqcop.io.store._manifest import FORMAT_VERSION, NewerFormatError
+from seqcop.io.store._members import members_of
+from seqcop.io.store._open import required_manifest
+
+
+@dataclass(frozen=True)
+class StoreInfo:
+    """`problem` says in one line why the rest is unknown. Being unfinished is no problem."""
+
+    problem: str | None = None
+    format_version: int | None = None
+    finished: bool = False
+    fingerprint: str | None = None
+    attrs: dict[str, Any] = field(default_factory=dict)
+    sizes: dict[str, int] = field(default_factory=dict)
+    variables: dict[str, tuple[str, ...]] = field(default_factory=dict)  # their dimensions
+    blocks_done: int = 0
+    blocks_total: int = 0
+
+    @property
+    def seed(self) -> Any:
+        return self.attrs.get("seed")
+
+
+def describe_store(store: Any, storage_options: Mapping[str, Any] | None = None) -> StoreInfo:
+    """Describe whatever is there, without raising."""
+    try:
+        return _describe(Location.of(store, storage_options))
+    except NewerFormatError as error:
+        return StoreInfo(str(error), error.version)
+    except Exception as error:  # each remote file system has errors of its own
+        return StoreInfo(str(error) or type(error).__name__)
+
+
+def _describe(location: Location) -> StoreInfo:
+    manifest = required_manifest(location)
+    members = members_of(location, manifest)
+    data = [m for m in members if m.key not in manifest.coordinates and m.name not in m.dims]
+    counted = [member for member in members if member.pending] or data
+    return StoreInfo(
+        format_version=FORMAT_VERSION,
+        finished=manifest.state == "finished",
+        fingerprint=manifest.fingerprint,
+        attrs=manifest.attrs,
+        sizes={dim: size for m in members for dim, size in zip(m.dims, m.shape, strict=True)},
+        variables={member.name: member.dims for member in data},
+        blocks_done=sum(len(member.done()) for member in counted),
+        blocks_total=sum(member.block_count for member in counted),
+    )

@@ -1,0 +1,219 @@
+"""One array of a store, read and written a block at a time, by the client or by a task."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+import zarr
+from dask.array.core import normalize_chunks
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec
+from zarr.storage import StorePath
+
+from seqcop.core._errors import StoreError
+from seqcop.io.store import _encoding, _labels
+from seqcop.io.store._location import Location
+from seqcop.io.store._manifest import DOCUMENT, PROGRESS, Document, Manifest, read_manifest
+
+Index = tuple[int, ...]
+
+
+def array_document(
+    dims: list[str],
+    shape: Index,
+    chunks: Index,
+    dtype: np.dtype[Any],
+    attrs: dict[str, Any],
+    *,
+    stand_in: bool = False,
+) -> Document:
+    """An array's zarr metadata. A stand-in looks for its chunks where there never are any."""
+    files: dict[str, Any] = {}
+    zarr.create_array(
+        files,
+        shape=shape,
+        chunks=tuple(max(1, length) for length in chunks),
+        dtype=dtype,
+        fill_value=_encoding.fill_value(dtype),
+        compressors=BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"),
+        chunk_key_encoding={"name": "v2" if stand_in else "default", "separator": "/"},
+        dimension_names=dims,
+        zarr_format=3,
+    )
+    return json.loads(files[DOCUMENT].to_bytes()) | {"attributes": attrs}
+
+
+def unseen(location: Location) -> StoreError:
+    if location.address.startswith("memory://"):
+        return StoreError(
+            f"{location} is in one process's memory, where the workers cannot see it; "
+            "use a folder or URL that all of them share"
+        )
+    return StoreError(
+        f"a worker cannot see the store {location}; "
+        "it must stay in place, on storage that all workers share"
+    )
+
+
+@dataclass(frozen=True)
+class Member:
+    location: Location
+    identity: tuple[str, int]
+    key: str
+    document: Document
+    pending: bool
+
+    @property
+    def name(self) -> str:
+        return unquote(self.key)
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(map(unquote, self.document.get("dimension_names") or ()))
+
+    @property
+    def shape(self) -> Index:
+        return tuple(self.document["shape"])
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        return self.document["attributes"]
+
+    @property
+    def stored_dtype(self) -> np.dtype[Any]:
+        name = self.document["data_type"]
+        return np.dtypes.StringDType() if name == "string" else np.dtype(name)
+
+    @property
+    def dtype(self) -> np.dtype[Any] | None:
+        return _encoding.decoded_dtype(self.stored_dtype, self.attrs)
+
+    @property
+    def staged(self) -> bool:
+        """Whether blocks wait in their markers: how to store labels is known only from them all."""
+        return self.pending and self.document["data_type"] == "string"
+
+    @property
+    def chunks(self) -> tuple[Index, ...]:
+        return normalize_chunks(self._steps, self.shape)
+
+    @property
+    def block_count(self) -> int:
+        return math.prod(self._counts)
+
+    @property
+    def _steps(self) -> Index:
+        return tuple(self.document["chunk_grid"]["configuration"]["chunk_shape"])
+
+    @property
+    def _counts(self) -> Index:
+        return tuple(-(-size // step) for size, step in zip(self.shape, self._steps, strict=True))
+
+    def indices(self) -> Iterator[Index]:
+        return np.ndindex(*self._counts)
+
+    def block_shape(self, index: Index) -> Index:
+        return tuple(part.stop - part.start for part in self._region(index))
+
+    def done(self) -> set[Index]:
+        """The blocks that need no computing."""
+        if not self.pending:
+            return set(self.indices())
+        folders = f"{PROGRESS}/{self.key}", self.key
+        # A machine that lost power can leave empty files, which are then written again.
+        whole = {key for f in folders for key, size in self.location.sizes(f).items() if size}
+        return {
+            index
+            for index in self.indices()
+            if self._marker(index) in whole and (self.staged or self._chunk(index) in whole)
+        }
+
+    def save_block(self, index: Index, block: Any) -> None:
+        """Write a block and only then its marker, unless the store has moved on."""
+        if self._current().state == "finished":
+            return
+        block, note = np.asarray(block), "done"
+        if block.shape != self.block_shape(index):
+            raise ValueError(
+                f"a block of {self.name!r} has shape {block.shape}, "
+                f"where its Dask array promises {self.block_shape(index)}"
+            )
+        if self.staged:
+            note = _labels.dumps(block.flat)
+        else:
+            stored, _ = _encoding.encode(block.astype(self.dtype, copy=False))
+            self.write(stored, self._region(index))
+        if self._current().state != "finished":
+            self.location.write(self._marker(index), note.encode())
+
+    def write(self, stored: NDArray[Any], region: Any = ...) -> None:
+        with self.location.explaining("write to"):
+            self._array(read_only=False)[region] = stored
+
+    def read_block(self, index: Index) -> Any:
+        self._current()
+        if not self.staged:
+            return self._read([index], self._region(index))
+        note = self.location.read(self._marker(index))
+        if note is None:
+            raise StoreError(f"{self.location} changed while it was being read; try again")
+        return _labels.loads(note).reshape(self.block_shape(index)).astype(self.dtype)
+
+    def read_all(self) -> Any:
+        return self._read(list(self.indices()), ...)
+
+    def staged_labels(self, done: set[Index]) -> NDArray[Any]:
+        """The labels of these blocks, and None elsewhere."""
+        labels = np.full(self.shape, None, dtype=object)
+        for index in done:
+            labels[(*self._region(index), ...)] = self.read_block(index)
+        return labels
+
+    def _read(self, indices: list[Index], region: Any) -> Any:
+        damaged = f"{self.location} is damaged"
+        for chunk in map(self._chunk, indices):
+            if not self.location.exists(chunk):  # zarr would pass off the fill value as data
+                raise StoreError(f"{damaged}: {chunk} is missing; save again with overwrite=True")
+        with self.location.explaining("read"):
+            try:
+                stored = self._array(read_only=True)[region]
+            except (RuntimeError, ValueError) as error:
+                raise StoreError(f"{damaged}: {self.name!r} cannot be read ({error})") from error
+        return _encoding.decode(np.asarray(stored, dtype=self.stored_dtype), self.attrs)
+
+    def _current(self) -> Manifest:
+        manifest = read_manifest(self.location)
+        if manifest is None:
+            raise unseen(self.location)
+        if manifest.identity != self.identity:
+            raise StoreError(f"{self.location} has since been overwritten by another save")
+        return manifest
+
+    def _array(self, *, read_only: bool) -> Any:
+        path = StorePath(self.location.zarr_store(read_only=read_only), self.key)
+        # Writing every chunk saves a pass over the block, and makes a lost file noticeable.
+        config: Any = {"write_empty_chunks": True}
+        document: Any = self.document
+        return zarr.Array(zarr.AsyncArray(document, path, config))
+
+    def _region(self, index: Index) -> tuple[slice, ...]:
+        sides = zip(index, self._steps, self.shape, strict=True)
+        return tuple(slice(i * step, min((i + 1) * step, size)) for i, step, size in sides)
+
+    def _chunk(self, index: Index) -> str:
+        return "/".join([self.key, "c", *map(str, index)])
+
+    def _marker(self, index: Index) -> str:
+        return f"{PROGRESS}/{self.key}/" + ".".join(["done", *map(str, index)])
+
+
+def members_of(location: Location, manifest: Manifest) -> list[Member]:
+    return [
+        Member(location, manifest.identity, key, manifest.arrays[key], key in manifest.pending)
+        for key in manifest.members
+        if key in manifest.arrays
+    ]

@@ -1,0 +1,119 @@
+"""Open a store as a lazy Dataset with the labels and types that were saved."""
+
+import os
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import unquote
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.task_spec import Task
+
+from seqcop.core._checks import check_flag
+from seqcop.core._errors import StoreError
+from seqcop.io.store._encoding import users_attrs
+from seqcop.io.store._graph import reading_tasks
+from seqcop.io.store._location import Location
+from seqcop.io.store._manifest import Manifest, read_manifest
+from seqcop.io.store._members import Index, Member, members_of
+
+
+def open_store(
+    store: str | os.PathLike[str],
+    *,
+    allow_partial: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Open what `save` wrote, lazily.
+
+    Parameters
+    ----------
+    store
+        A folder or an fsspec URL.
+    allow_partial
+        Whether to open an unfinished store. Its missing blocks are NaN, NaT or None, integers and
+        booleans with such blocks become floats, and `attrs["unfinished"]` says how far it got.
+    storage_options
+        Passed to fsspec for a URL.
+
+    Returns
+    -------
+    xarray.Dataset
+        Dask-backed variables, with the coordinates in memory.
+
+    Raises
+    ------
+    StoreError
+        If there is no seqcop store, or it is unfinished, damaged or of a newer format.
+    """
+    allow_partial = check_flag("allow_partial", allow_partial)
+    return open_location(Location.of(store, storage_options), allow_partial=allow_partial)
+
+
+def required_manifest(location: Location) -> Manifest:
+    if manifest := read_manifest(location):
+        return manifest
+    if location.exists():
+        raise StoreError(f"{location} is not a seqcop store")
+    raise StoreError(f"there is no store at {location}")
+
+
+def open_location(location: Location, *, allow_partial: bool) -> xr.Dataset:
+    manifest = required_manifest(location)
+    members = members_of(location, manifest)
+    done = {member.key: member.done() for member in members}
+    attrs = manifest.attrs
+    if manifest.state != "finished":
+        extent = _extent([member for member in members if member.pending], done)
+        if not allow_partial:
+            seed = f" with rng={attrs['seed']}" if "seed" in attrs else ""
+            raise StoreError(
+                f"{location} is unfinished: {extent}; repeat the call that saved it{seed} "
+                "to resume, or pass allow_partial=True to look at it"
+            )
+        attrs = attrs | {"unfinished": extent}
+    variables: dict[str, xr.Variable] = {}
+    coords: dict[str, xr.Variable] = {}
+    for member in members:
+        is_coord = member.key in manifest.coordinates or member.name in member.dims
+        data = _data(member, done[member.key], in_memory=is_coord)
+        variable = xr.Variable(member.dims, data, users_attrs(member.stored_dtype, member.attrs))
+        (coords if is_coord else variables)[member.name] = variable
+    return _restacked(xr.Dataset(variables, coords, attrs), manifest.levels)
+
+
+def _extent(pending: list[Member], done: dict[str, set[Index]]) -> str:
+    if not pending:
+        return "its writing had only begun"
+    count = sum(len(done[member.key]) for member in pending)
+    return f"{count} of {sum(member.block_count for member in pending)} blocks are written"
+
+
+def _data(member: Member, done: set[Index], *, in_memory: bool) -> Any:
+    dtype = member.dtype
+    if dtype is None or not member.block_count or (in_memory and not member.pending):
+        return member.read_all()
+    token = tokenize(member.location.address, member.identity, member.key, sorted(done))
+    name = f"open_store-{token}"
+    if member.staged:  # read now, because finishing the store removes them
+        return da.from_array(member.staged_labels(done), chunks=-1, name=f"{name}-staged")
+    missing = [index for index in member.indices() if index not in done]
+    tasks = reading_tasks(member, name, sorted(done))
+    if missing and dtype.kind in "iub":
+        dtype = np.dtype(np.float64)
+        tasks = {key: Task(key, np.asarray, task, dtype) for key, task in tasks.items()}
+    gap = np.array("NaT" if dtype.kind in "Mm" else np.nan).astype(dtype) if missing else None
+    for index in missing:
+        tasks[(name, *index)] = Task((name, *index), np.full, member.block_shape(index), gap)
+    return da.Array(tasks, name, member.chunks, meta=np.empty((0,) * len(member.shape), dtype))
+
+
+def _restacked(dataset: xr.Dataset, levels: list[str]) -> xr.Dataset:
+    stacks = defaultdict(list)
+    for name in map(unquote, levels):
+        if name in dataset.coords:
+            stacks[dataset[name].dims[0]].append(name)
+    return dataset.set_index(stacks) if stacks else dataset

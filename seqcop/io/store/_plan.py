@@ -1,0 +1,150 @@
+"""From a result to what its store will hold, and to the fingerprint that identifies it."""
+
+import hashlib
+import json
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from seqcop.core._checks import shown
+from seqcop.io.store import _encoding
+from seqcop.io.store._manifest import OWN_ATTRS, Document, Manifest, key_of
+from seqcop.io.store._members import array_document
+
+_CHUNK_BYTES = 2**25
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A variable, as a Dask array with regular chunks or as encoded values."""
+
+    dims: list[str]
+    attrs: dict[str, Any]
+    data: Any
+    digest: str
+
+    @property
+    def is_lazy(self) -> bool:
+        return isinstance(self.data, da.Array)
+
+    @classmethod
+    def of_values(cls, dims: list[str], attrs: dict[str, Any], values: Any) -> "Entry":
+        stored, how = _encoding.encode(values)
+        if stored.dtype.kind == "T":
+            content = _digest(stored.tolist())
+        else:
+            content = hashlib.sha256(np.ascontiguousarray(stored).ravel().data).hexdigest()
+        digest = _digest(dims, attrs | how, stored.shape, str(stored.dtype), content)
+        return cls(dims, attrs | how, stored, digest)
+
+    @classmethod
+    def of_graph(cls, dims: list[str], attrs: dict[str, Any], array: da.Array) -> "Entry":
+        # A Dask array's name is a hash of everything that goes into it.
+        digest = _digest(dims, attrs, array.name, array.chunks, str(array.dtype))
+        if any(len(set(c[:-1])) > 1 or not 0 < c[-1] <= c[0] for c in array.chunks):
+            array = array.rechunk(array.chunksize, method="tasks")
+        return cls(dims, attrs, array, digest)
+
+    def document(self, *, finished: bool) -> Document:
+        shape, dtype, attrs = self.data.shape, self.data.dtype, self.attrs
+        if not self.is_lazy:
+            return array_document(self.dims, shape, _chunks_for(self.data), dtype, attrs)
+        stored, how = _encoding.encode(np.empty(0, dtype))
+        attrs = attrs | how if finished else _encoding.masking_unwritten(stored.dtype, attrs | how)
+        stand_in = not _encoding.is_numeric(dtype)
+        chunks = self.data.chunksize
+        return array_document(self.dims, shape, chunks, stored.dtype, attrs, stand_in=stand_in)
+
+
+def _chunks_for(values: np.ndarray) -> tuple[int, ...]:
+    """Whole trailing axes, as far as they fit a chunk."""
+    room, chunks = _CHUNK_BYTES // values.itemsize, []
+    for length in reversed(values.shape):
+        chunks.append(max(1, min(length, room)))
+        room //= chunks[-1]
+    return tuple(reversed(chunks))
+
+
+@dataclass(frozen=True)
+class Plan:
+    entries: dict[str, Entry]
+    manifest: Manifest
+
+
+def plan_for(result: Any) -> Plan:
+    dataset = _as_dataset(result)
+    stacked = [dim for dim in dataset.dims if isinstance(dataset.indexes.get(dim), pd.MultiIndex)]
+    levels = [name for dim in stacked for name in dataset.indexes[dim].names]
+    dataset = dataset.reset_index(stacked)
+    extra = [name for name in dataset.coords if name not in dataset.dims]
+    # xarray lists such coordinates in one attribute, with spaces between them.
+    keys = {name: key_of(_text(name), spaces=name not in extra) for name in dataset.variables}
+    entries = {keys[name]: _entry(name, variable) for name, variable in dataset.variables.items()}
+    attrs = _plain_attrs(dataset.attrs, OWN_ATTRS, "the result")
+    digests = {key: entry.digest for key, entry in entries.items()}
+    coordinates, levels = [keys[name] for name in extra], [keys[name] for name in levels]
+    manifest = Manifest(
+        state="creating",
+        fingerprint=_digest(digests, sorted(coordinates), levels, attrs),
+        rewrites=0,
+        members=list(entries),
+        digests=list(digests.values()),
+        pending=[key for key, entry in entries.items() if entry.is_lazy],
+        levels=levels,
+        coordinates=coordinates,
+        attrs=attrs,
+    )
+    return Plan(entries, manifest)
+
+
+def _as_dataset(result: Any) -> xr.Dataset:
+    if isinstance(result, xr.Dataset):
+        return result
+    if not isinstance(result, xr.DataArray):
+        raise TypeError(f"result must be an xarray Dataset or DataArray; got {shown(result)}")
+    name = "result" if result.name is None or result.name in result.coords else result.name
+    return result.to_dataset(name=name, promote_attrs=True)
+
+
+def _text(name: Hashable) -> str:
+    if not isinstance(name, str) or not name:
+        raise TypeError(f"names in a store must be text, and not empty; rename {shown(name)}")
+    return name
+
+
+def _entry(name: Hashable, variable: xr.Variable) -> Entry:
+    dims = [key_of(_text(dim)) for dim in variable.dims]
+    attrs = _plain_attrs(variable.attrs, _encoding.OWN_ATTRS, repr(name))
+    if isinstance(variable.data, da.Array) and variable.size:
+        return Entry.of_graph(dims, attrs, variable.data)
+    try:
+        if not isinstance(variable.dtype, np.dtype):
+            return Entry.of_values(dims, attrs, variable.to_index().array)
+        values = variable.values if variable.size else np.empty(variable.shape, variable.dtype)
+        return Entry.of_values(dims, attrs, values)
+    except TypeError as error:
+        raise TypeError(f"in {name!r}, {error}") from None
+
+
+def _plain_attrs(attrs: Mapping[Any, Any], own: tuple[str, ...], owner: str) -> dict[str, Any]:
+    """The attributes as JSON gives them back, without any left over from another store."""
+    plain = {}
+    for name, value in attrs.items():
+        try:
+            if name not in own:
+                plain[str(name)] = json.loads(json.dumps(value, default=lambda v: v.tolist()))
+        except (AttributeError, TypeError, ValueError):
+            raise TypeError(
+                f"the attribute {name!r} of {owner} must be text, a number or a list of them; "
+                f"got {shown(value)}"
+            ) from None
+    return plain
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=int).encode()).hexdigest()[:32]
