@@ -18,6 +18,7 @@ from seqcop.core._checks import shown
 from seqcop.core._errors import StoreError
 
 _LEFTOVER = re.compile(r".*\.[0-9a-f]{32}\.partial")  # zarr's name for a file being written
+_STAMPS = ("size", "mtime", "ETag", "etag", "LastModified")
 
 
 def is_leftover(key: str) -> bool:
@@ -114,6 +115,15 @@ class Location:
         with self.explaining("read"):
             found = files.find(path, detail=True)
         return {folder + name.removeprefix(path): about["size"] for name, about in found.items()}
+
+    def stamps(self) -> list[str]:
+        """Something about every file that changes when it is rewritten, if files can be listed."""
+        files, path = self._resolve("")
+        files.invalidate_cache()
+        with suppress(OSError, NotImplementedError):
+            found = sorted(files.find(path, detail=True).items())
+            return [str([name, *map(about.get, _STAMPS)]) for name, about in found]
+        return []
 
     def remove(self, key: str) -> None:
         files, path = self._resolve(key)
