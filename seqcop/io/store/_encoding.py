@@ -102,7 +102,7 @@ def decode(stored: NDArray[Any], attrs: Attrs) -> Any:
         categories = pd.Index(list(_labels.loads(details["categories"])), tupleize_cols=False)
         return pd.Categorical(values, categories, details["ordered"])
     if "pandas" in details:
-        return pd.array(values, dtype=details["pandas"])
+        return pd.Index(values, dtype=details["pandas"])  # xarray keeps a time zone only so
     return values.astype(details["numpy"]) if details else values
 
 
