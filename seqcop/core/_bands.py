@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seqcop.core._jit import inlined, kernel
+from seqcop.core._jit import inlined, inplace_kernel, kernel, summing_kernel
 from seqcop.core._types import Floats, Integers
 
 _NEGLIGIBLE = 1e-17  # of the largest probability
+_FLAT = 1e-14
 
 
 class Bands(NamedTuple):
@@ -166,25 +167,24 @@ def band_weights(bands: Bands, ranks: Integers) -> Floats:
     return weights
 
 
-@kernel
-def mean_weights(
-    bands: Bands, base: int, levels: Integers, ranks: Integers, order: Integers, m: int
-) -> Floats:
+@summing_kernel
+def mean_weights(bands: Bands, ranks: Integers, order: Integers) -> Floats:
     """For each point, the mean over m rows of the product of the marginal weights.
 
-    Point p takes the bands `base + levels[p]`. Only the rows under its lowest band are visited.
+    A point has d bands, and only the rows under its lowest are visited.
     """
-    count, d = levels.shape
+    d, m = ranks.shape
+    count = len(bands.start) // d
     means, product, values = np.empty(count), np.empty(m), bands.values
     for p in range(count):
         lead, rows = 0, m
         for j in range(d):
-            if bands.stop[base + levels[p, j]] < rows:
-                lead, rows = j, bands.stop[base + levels[p, j]]
+            if bands.stop[p * d + j] < rows:
+                lead, rows = j, bands.stop[p * d + j]
         total = 0.0
         for step in range(d):
             j = (lead + step) % d
-            first, last, shift = band_frame(bands, base + levels[p, j])
+            first, last, shift = band_frame(bands, p * d + j)
             for r in range(np.uint64(rows)):
                 weight = clamped(values, first, last, shift + ranks[j, order[lead, r]])
                 product[r] = weight * product[r] if step else weight
@@ -192,3 +192,34 @@ def mean_weights(
             total += product[r]
         means[p] = total / m
     return means
+
+
+@inplace_kernel
+def copula_arguments(
+    bands: Bands,
+    ranks: Integers,
+    most_below_one: int,
+    products: Floats,
+    inner: Floats,
+    at: Integers,
+) -> int:
+    """Fill the (P * m) `products` of the marginal weights, and list those that need a copula.
+
+    Any copula is within `_FLAT` of the product where an argument is that near to 0, or where
+    no more than `most_below_one` are further from 1. The others' (d, count) arguments go to
+    `inner`, their positions to `at`, and their count is returned.
+    """
+    d, m = ranks.shape
+    count = np.uint64(0)
+    for p in range(len(products) // m):
+        for i in range(m):
+            product, least, below_one = 1.0, 1.0, 0
+            for j in range(d):
+                first, last, shift = band_frame(bands, np.uint64(p * d + j))
+                weight = clamped(bands.values, first, last, shift + ranks[j, i])
+                inner[j, count] = weight
+                product, least = product * weight, min(least, weight)
+                below_one += weight < 1.0 - _FLAT
+            products[np.uint64(p * m + i)], at[count] = product, p * m + i
+            count += np.uint64((least > _FLAT) & (below_one > most_below_one))
+    return count

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from seqcop.core._grids import regular_grid
-from seqcop.core._jit import kernel
+from seqcop.core._jit import summing_kernel
 from seqcop.core._multipliers import largest_bandwidth, moving_average
 from seqcop.core._ranks import tolerant_floor
 from seqcop.core._slices import slices_of
@@ -16,7 +16,7 @@ from seqcop.core._types import Floats, Points, Ranks
 _CONSTANTS = {"parzen": (495.136227, 0.3723388234), "bartlett": (143.9977845, 0.5392857143)}
 
 
-@kernel
+@summing_kernel
 def autocorrelations(column: Floats, lags: int) -> Floats:
     """The sample autocorrelations at lags 1..lags."""
     n, largest, mean = len(column), 0.0, 0.0

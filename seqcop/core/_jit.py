@@ -11,25 +11,43 @@ from numba.core import event
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Serial and nogil, because Dask supplies the threads and numba's own pool can abort under them.
-# Reassociation lets sums vectorise; the flags that assume no NaN or infinity stay off.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "nsz"},
+    "fastmath": {"contract", "nsz"},
     "no_cfunc_wrapper": True,
 }
 
 
+def _cached(function: _Function, **options: Any) -> _Function:
+    try:
+        return numba.njit(cache=True, **_OPTIONS | options)(function)
+    except RuntimeError:
+        return numba.njit(**_OPTIONS | options)(function)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile on first call, and keep the machine code on disk where a folder is writable."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    return _cached(function)
+
+
+def summing_kernel(function: _Function) -> _Function:
+    """A kernel whose sums may be reordered, and so vectorised. This slows recurrences down."""
+    return _cached(function, fastmath=_OPTIONS["fastmath"] | {"reassoc"})
+
+
+def inplace_kernel(function: _Function) -> _Function:
+    """A kernel that neither makes nor returns arrays, and so need not count references."""
+    return _cached(function, _nrt=False)
+
+
+def subroutine(function: _Function) -> _Function:
+    """A step of in-place kernels, compiled once for all of them. Python cannot call it."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
 
 
 def inlined(function: _Function) -> _Function:
-    """Compile a helper into the kernels that call it."""
+    """Compile a helper into the kernels that call it. Python must not: it is never cached."""
     return numba.njit(inline="always", **_OPTIONS)(function)
 
 

@@ -14,6 +14,7 @@ from seqcop.core._checks import check_choice, check_integer, check_number, check
 from seqcop.core._laws import Law, ScatteredLaw, beta_mixture_law, independent_law
 from seqcop.core._ranks import has_ties, rank_layout, tolerant_floor
 from seqcop.core._slices import slices_of
+from seqcop.core._tables import MOST_TRIALS, short_beta_copula
 from seqcop.core._types import Floats, Integers, Points, Ranks
 
 Sampler = Callable[[int, np.random.Generator], Floats]
@@ -87,9 +88,8 @@ class ProductSmoother(Smoother):
         from_zero, order = rank_layout(ranks)
         means = np.empty(len(points))
         for piece in slices_of(len(points), _WORKING_SET // (d * self._band_width(m))):
-            levels = np.arange(points[piece].size).reshape(-1, d)
             bands = self._bands_at(m, points[piece])
-            means[piece] = _bands.mean_weights(bands, 0, levels, from_zero, order, m)
+            means[piece] = _bands.mean_weights(bands, from_zero, order)
         return means
 
     def _band_width(self, m: int) -> int:
@@ -130,6 +130,11 @@ class Beta(ProductSmoother):
 
     def bands(self, sizes: Integers, levels: Floats) -> Bands:
         return _bands.binomial_bands(sizes, levels)
+
+    def estimate(self, ranks: Ranks, points: Points) -> Floats:
+        if len(ranks) <= MOST_TRIALS:
+            return short_beta_copula(ranks, points)
+        return super().estimate(ranks, points)
 
     def sampler(self, ranks: Ranks) -> Sampler:
         return partial(_draw_order_statistics, ranks, len(ranks))
@@ -201,16 +206,16 @@ class BetaBinomial(Smoother):
         return _bands.betabinomial_bands(m, self._concentration(m), np.ravel(points))
 
     def weights(self, ranks: Ranks, points: Points) -> Floats:
-        from_zero, uniform_margins = rank_layout(ranks)[0], not has_ties(ranks)
-        weights = np.empty((len(points), len(ranks)))
-        for piece in slices_of(len(points), _WORKING_SET // ranks.size):
-            v = _bands.band_weights(self._bands_at(len(ranks), points[piece]), from_zero)
-            # A copula is the product of its arguments where one is 0 or all but one are 1.
-            product = v.prod(axis=1, out=weights[piece])
-            inner = product > 0
-            if uniform_margins:
-                inner &= (v < 1).sum(axis=1) > 1
-            product[inner] = Beta().estimate(ranks, v.transpose(0, 2, 1)[inner])
+        m, d = ranks.shape
+        # Without ties the beta copula has uniform margins.
+        from_zero, most_below_one = rank_layout(ranks)[0], int(not has_ties(ranks))
+        weights = np.empty((len(points), m))
+        for piece in slices_of(len(points), _WORKING_SET // 8 // ranks.size):
+            bands, flat = self._bands_at(m, points[piece]), weights[piece].reshape(-1)
+            inner, at = np.empty((d, len(flat))), np.empty(len(flat), dtype=np.intp)
+            count = _bands.copula_arguments(bands, from_zero, most_below_one, flat, inner, at)
+            if count:
+                flat[at[:count]] = Beta().estimate(ranks, inner[:, :count].T)
         return weights.T
 
     def seconds_per_weight(self, m: float) -> float:

@@ -1,43 +1,58 @@
-"""Product smoothings with finite differences: a split's influences from banded tables."""
+"""Product smoothings with finite differences: both sides of a split, 16 points at a time."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from seqcop.core._bands import Bands, band_frame, clamped, mean_weights
+from seqcop.core._bands import Bands, step_bands
 from seqcop.core._derivatives import FiniteDifference, compiled_slope
-from seqcop.core._jit import inlined, kernel
-from seqcop.core._ranks import rank_layout
+from seqcop.core._jit import inplace_kernel, subroutine
+from seqcop.core._simd import LANES, aligned_zeros, load, store, to_tiles, zeros
 from seqcop.core._slices import slices_of
-from seqcop.core._smoothings import ProductSmoother, Smoother
+from seqcop.core._smoothings import Beta, ProductSmoother, Smoother
+from seqcop.core._tables import (
+    MOST_TRIALS,
+    band_table,
+    binomial_table,
+    reciprocals,
+    row_weight,
+    total_weight,
+)
 from seqcop.core._types import Floats, Integers, Points
 from seqcop.core.cusum._dense import STACK, DenseReplicates
-from seqcop.core.cusum._problem import Engine, Shape
+from seqcop.core.cusum._problem import Engine, Problem, Shape
 
 _FEWEST_SCREENED_SPLITS = 5
 _FEWEST_SCREENED_REPLICATES = 256
+_NO_BANDS = step_bands(np.empty(0, dtype=np.int64))
+_CENTRE, _LOWER, _UPPER = range(3)
 
 
-def _tables(smoother: Smoother, sizes: Integers, shifts: Floats, levels: Floats) -> Bands:
-    """Bands for each window, each of its shifts and each level, in that order."""
-    small = int(sizes.sum()) * len(levels) <= STACK and sizes.size > 16
-    build = _remembered_tables if small else _remembered_tables.__wrapped__
-    return build(smoother, sizes.tobytes(), shifts.tobytes(), levels.tobytes())
+class _Margins(NamedTuple):
+    """Where tables come from: the `bands` at `levels`, or without bands the binomial law."""
+
+    levels: Floats  # (splits, 2 sides, shifts, tiles, d, LANES)
+    bands: Bands
+    inverses: Floats
 
 
-@lru_cache(maxsize=4)
-def _remembered_tables(smoother: Smoother, sizes: bytes, shifts: bytes, levels: bytes) -> Bands:
-    """Tables do not depend on the data, so the many short series of a map or study share them."""
+def _margins(problem: Problem, splits: slice, points: Points, shifts: Floats) -> _Margins:
+    """For (splits, 2, shifts) moves of the points' levels."""
+    levels = shifts[..., None, None, None] + to_tiles(points.T, LANES)
+    levels.clip(0.0, 1.0, out=levels)
+    bands, smoother = _NO_BANDS, problem.smoother
     assert isinstance(smoother, ProductSmoother)
-    windows = np.frombuffer(sizes, dtype=np.int64)
-    moved = np.clip(np.frombuffer(shifts)[:, None] + np.frombuffer(levels), 0, 1).ravel()
-    return smoother.bands(np.repeat(windows, len(moved) // len(windows)), moved)
+    if not isinstance(smoother, Beta) or problem.n > MOST_TRIALS:
+        sizes = np.repeat(problem.window_sizes()[splits], levels[0, 0].size)
+        bands = smoother.bands(sizes, levels.ravel())
+    return _Margins(levels, bands, reciprocals(problem.n))
 
 
-def _distinct_levels(points: Points) -> tuple[Floats, Integers]:
-    levels, index = np.unique(points, return_inverse=True)
-    return levels, index.reshape(points.shape)
+def _sorted_rows(ranks: Integers) -> Integers:
+    """(..., d, n): each margin's rows from lowest to highest."""
+    return np.ascontiguousarray(np.argsort(ranks.swapaxes(-1, -2)), dtype=np.uint32)
 
 
 class BandedGaps(Engine):
@@ -46,21 +61,25 @@ class BandedGaps(Engine):
     @staticmethod
     def seconds(shape: Shape, smoother: Smoother) -> float:
         n, d, splits, points, orders = shape
-        return (
-            1e-9
-            * splits
-            * (points * (12 * n**0.5 + orders * d * (20 + 0.35 * n)) + 6 * d * n * orders)
-        )
+        return 1e-9 * splits * n * d * (0.3 * points + orders * (2 + 0.06 * points))
 
     def squares(self, resamples: Integers) -> Floats:
         problem = self.problem
-        levels, index = _distinct_levels(problem.points)
-        orders = np.stack([rank_layout(problem.ranks[order])[1] for order in resamples])
-        squares, sizes = np.empty((len(problem.splits), len(orders))), problem.window_sizes()
-        for piece in slices_of(len(sizes), STACK // (problem.n * len(index))):
-            tables = _tables(problem.smoother, sizes[piece], np.zeros(sizes[piece].shape), levels)
-            splits = problem.splits[piece]
-            _gaps(tables, index, orders, splits, problem.takes_maximum, squares[piece])
+        n, d = problem.ranks.shape
+        squares = np.zeros((len(problem.splits), len(resamples)))
+        tables = aligned_zeros((d * n + 1, LANES))
+        for batch in slices_of(len(resamples), STACK // (n * d)):
+            orders = _sorted_rows(problem.ranks[resamples[batch]])
+            places = np.empty((len(orders), n, d), dtype=np.uint32)
+            for points in slices_of(len(problem.points), max(LANES, 8 * STACK // n)):
+                at = problem.points[points]
+                for splits in slices_of(len(problem.splits), STACK // (n * len(at))):
+                    sizes = problem.splits[splits]
+                    margins = _margins(problem, splits, at, np.zeros((len(sizes), 2, 1)))
+                    _gaps(
+                        margins, len(at), sizes, orders, problem.takes_maximum, places, tables,
+                        batch.start, squares[splits],
+                    )  # fmt: skip
         return squares
 
 
@@ -68,11 +87,11 @@ class BandedReplicates(DenseReplicates):
     @staticmethod
     def seconds(shape: Shape, smoother: Smoother) -> float:
         n, d, splits, points, replicates = shape
-        return 1e-9 * splits * points * (n * (0.05 * replicates + d) + 60 * d * n**0.5)
+        return 1e-9 * splits * points * n * (0.05 * replicates + 1.2 * d)
 
     @cached_property
     def _order(self) -> Integers:
-        return rank_layout(self.problem.ranks)[1]
+        return _sorted_rows(self.problem.ranks)
 
     @cached_property
     def _steps(self) -> Floats:
@@ -80,15 +99,19 @@ class BandedReplicates(DenseReplicates):
         return self.problem.window_steps(self.problem.derivatives)
 
     def influences(self, splits: slice, points: slice, dtype: DTypeLike) -> Floats:
-        problem, steps = self.problem, self._steps[splits]
+        problem, steps, at = self.problem, self._steps[splits], self.problem.points[points]
         assert isinstance(problem.derivatives, FiniteDifference)
-        levels, index = _distinct_levels(problem.points[points])
-        shifts = np.stack([np.zeros(steps.shape[:2]), -steps[..., 0], steps[..., 1]], axis=-1)
-        tables = _tables(problem.smoother, problem.window_sizes()[splits], shifts, levels)
-        stack = np.empty((len(steps), len(index), problem.n), dtype=dtype)
-        options = problem.derivatives.slope_options
-        _fill(tables, levels, index, self._order, problem.splits[splits], steps, *options, stack)
-        return stack
+        n, d = problem.ranks.shape
+        shifts = np.zeros((len(steps), 2, 3))
+        shifts[..., _LOWER], shifts[..., _UPPER] = -steps[..., 0], steps[..., 1]
+        # A split's last tile spills over, into the next split's columns or the spare ones.
+        stack = np.empty((n, len(steps) * len(at) + LANES), dtype=dtype)
+        _fill(
+            _margins(problem, splits, at, shifts), len(at), problem.splits[splits], self._order,
+            steps, *problem.derivatives.slope_options, np.empty((n, d), dtype=np.uint32),
+            aligned_zeros((d * n, LANES)), aligned_zeros((n, LANES)), np.empty((d, LANES)), stack,
+        )  # fmt: skip
+        return stack[:, :-LANES].T.reshape(len(steps), len(at), n)
 
     def squares(self, resamples: Floats) -> Floats:
         problem = self.problem
@@ -114,7 +137,7 @@ class BandedReplicates(DenseReplicates):
             for points in self.point_pieces():
                 stack = self.influences(slice(s, s + 1), points, np.float32)
                 problem.merge(rough[s], self.multiply(stack, unit)[0], out=rough[s])
-                sizes[s] += np.vdot(stack, stack)
+                sizes[s] += np.einsum("spi,spi->p", stack, stack).sum(dtype=np.float64)
         rounding = (problem.n + 4) * 2.0**-23
         slack = rounding * np.sqrt(sizes) * np.linalg.norm(unit, axis=0)
         slack += len(problem.points) * 2.0**-24 * np.sqrt(rough)
@@ -132,107 +155,132 @@ class BandedReplicates(DenseReplicates):
         return squares
 
 
-@inlined
-def _rank_window(order: Integers, start: int, stop: int, ranks: Integers, rows: Integers) -> None:
-    """Fill `ranks` and `rows`, the window's own layout, from the whole sample's order."""
-    for j in range(len(order)):
-        kept = 0
-        for row in order[j]:
-            rows[j, kept] = row - start
-            kept += (start <= row) & (row < stop)
-        for r in range(kept):
-            ranks[j, rows[j, r]] = r
+@subroutine
+def _place_rows(order: Integers, k: int, places: Integers) -> None:
+    """Rank each side's rows among themselves. A margin's table has the left side's first."""
+    d, n = order.shape
+    for j in range(d):
+        left, right = j * n, j * n + k
+        for r in range(n):
+            row = order[j, r]
+            places[row, j] = left if row < k else right
+            left += row < k
+            right += row >= k
 
 
-@kernel
+@subroutine
+def _tabulate(
+    margins: _Margins, where: tuple[int, int, int, int, int], m: int, table: Floats
+) -> None:
+    """`where` indexes all but the last axis of the levels."""
+    s, side, shift, tile, j = where
+    _, _, shifts, tiles, d, _ = margins.levels.shape
+    if len(margins.bands.start):
+        first = ((((2 * s + side) * shifts + shift) * tiles + tile) * d + j) * LANES
+        band_table(margins.bands, first, m, table)
+    else:
+        levels = load(margins.levels, (s, side, shift, tile, j, 0))
+        binomial_table(levels, m, margins.inverses, table)
+
+
+@inplace_kernel
 def _gaps(
-    tables: Bands,
-    index: Integers,
-    orders: Integers,
+    margins: _Margins,
+    points: int,
     splits: Integers,
+    orders: Integers,
     takes_maximum: bool,
+    places: Integers,
+    tables: Floats,
+    column: int,
     squares: Floats,
 ) -> None:
-    _, d, n = orders.shape
-    levels = len(tables.start) // (2 * len(splits))
-    ranks, rows = np.empty((d, n), dtype=np.uint32), np.empty((d, n), dtype=np.uint32)
+    """Merge each order's squared gaps into `squares[:, column:]`. All orders share the tables."""
+    count, d, n = orders.shape
     for s in range(len(splits)):
         k = splits[s]
-        for b in range(len(orders)):
-            _rank_window(orders[b], 0, k, ranks, rows)
-            left = mean_weights(tables, 2 * s * levels, index, ranks, rows, k)
-            _rank_window(orders[b], k, n, ranks, rows)
-            right = mean_weights(tables, (2 * s + 1) * levels, index, ranks, rows, n - k)
-            total = 0.0
-            for p in range(len(index)):
-                gap = k * (n - k) / n * (left[p] - right[p])
-                total = max(total, gap * gap) if takes_maximum else total + gap * gap
-            squares[s, b] = total
+        for b in range(count):
+            _place_rows(orders[b], k, places[b])
+        for tile in range(margins.levels.shape[3]):
+            for j in range(d):
+                for side in range(2):
+                    m, start = (n - k, k) if side else (k, 0)
+                    _tabulate(margins, (s, side, _CENTRE, tile, j), m, tables[j * n + start :])
+            for b in range(count):
+                rows = places[b]
+                left, right = total_weight(tables, rows[:k]), total_weight(tables, rows[k:])
+                gaps = ((n - k) * left - k * right) * (1 / n)
+                store(tables, (d * n, 0), gaps * gaps)
+                total = squares[s, column + b]
+                for lane in range(min(LANES, points - tile * LANES)):
+                    square = tables[d * n, lane]
+                    total = max(total, square) if takes_maximum else total + square
+                squares[s, column + b] = total
 
 
-@kernel
+@inplace_kernel
 def _fill(
-    tables: Bands,
-    levels: Floats,
-    index: Integers,
-    order: Integers,
+    margins: _Margins,
+    points: int,
     splits: Integers,
+    order: Integers,
     steps: Floats,
     clipped: bool,
     truncate: bool,
+    places: Integers,
+    tables: Floats,
+    spare: Floats,
+    slopes: Floats,
     stack: Floats,
 ) -> None:
+    """Write each side's influences, times 1 - s or -s, to `stack[row, s * points + p]`."""
     d, n = order.shape
-    starts, stops, _, values = tables
-    ranks, rows = np.empty((d, n), dtype=np.uint32), np.empty((d, n), dtype=np.uint32)
-    margins, others, result = np.empty((d, n)), np.empty(n), np.empty(n)
-    for window in range(2 * len(splits)):
-        s, side = divmod(window, 2)
+    for s in range(len(splits)):
         k = splits[s]
-        start, stop, share = (k, n, -k / n) if side else (0, k, 1 - k / n)
-        m, base = np.uint64(stop - start), 3 * window * len(levels)
-        _rank_window(order, start, stop, ranks, rows)
-        for p in range(len(index)):
-            for j in range(d):
-                band = base + index[p, j]
-                low, shift = np.uint32(starts[band]), band_frame(tables, band)[2]
+        _place_rows(order, k, places)
+        for tile in range(margins.levels.shape[3]):
+            for side in range(2):
+                m, start, share = (n - k, k, -k / n) if side else (k, 0, 1 - k / n)
+                rows = places[start : start + m]
+                for j in range(d):
+                    _tabulate(margins, (s, side, _CENTRE, tile, j), m, tables[j * n + start :])
+                for j in range(d):
+                    rise = zeros()
+                    for shift in range(_LOWER, _UPPER + 1):
+                        _tabulate(margins, (s, side, shift, tile, j), m, spare)
+                        rise = _total_with(tables, rows, j, spare, j * n + start) - rise
+                    store(slopes, (j, 0), rise)
+                    for lane in range(LANES):
+                        slopes[j, lane] = compiled_slope(
+                            slopes[j, lane] / m, margins.levels[s, side, _CENTRE, tile, j, lane],
+                            steps[s, side, 0], steps[s, side, 1], clipped, truncate,
+                        )  # fmt: skip
+                mean = _uncentred_influences(tables, rows, slopes, spare) * (1 / m)
                 for i in range(m):
-                    margins[j, i] = 1.0 if ranks[j, i] < low else 0.0
-                for r in range(starts[band], stops[band]):
-                    margins[j, rows[j, np.uint64(r)]] = values[np.uint64(shift + r)]
+                    centred = load(spare, (i, 0)) - mean
+                    store(stack, (start + i, s * points + tile * LANES), share * centred)
 
-            for j in range(d):
-                # With two margins, the product of the others is the other one.
-                if d > 2:
-                    for i in range(m):
-                        others[i] = margins[(j + 1) % d, i]
-                    for step in range(2, d):
-                        for i in range(m):
-                            others[i] *= margins[(j + step) % d, i]
-                rest = others if d > 2 else margins[1 - j]
-                lower = base + len(levels) + index[p, j]
-                upper = lower + len(levels)
-                first_low, last_low, shift_low = band_frame(tables, lower)
-                first_up, last_up, shift_up = band_frame(tables, upper)
-                rise = 0.0
-                for r in range(min(starts[lower], starts[upper]), max(stops[lower], stops[upper])):
-                    across = clamped(values, first_up, last_up, shift_up + r)
-                    across -= clamped(values, first_low, last_low, shift_low + r)
-                    rise += across * rest[rows[j, np.uint64(r)]]
-                left, right = steps[s, side, 0], steps[s, side, 1]
-                slope = compiled_slope(
-                    rise / m, levels[index[p, j]], left, right, clipped, truncate
-                )
-                if j == 0:
-                    for i in range(m):
-                        result[i] = (rest[i] - slope) * margins[0, i]
-                else:
-                    for i in range(m):
-                        result[i] -= slope * margins[j, i]
 
-            total = 0.0
-            for i in range(m):
-                total += result[i]
-            mean = total / m
-            for i in range(m):
-                stack[s, p, np.uint64(start) + i] = share * (result[i] - mean)
+@subroutine
+def _total_with(tables: Floats, places: Integers, margin: int, table: Floats, first: int) -> Floats:
+    """The total weight when `table` stands for one margin's, which starts at `tables[first]`."""
+    total = zeros()
+    for i in range(len(places)):
+        weight = load(table, (places[i, margin] - first, 0))
+        for j in range(places.shape[1] - 1):
+            weight *= load(tables, (places[i, np.uint64(j + (j >= margin))], 0))
+        total += weight
+    return total
+
+
+@subroutine
+def _uncentred_influences(tables: Floats, places: Integers, slopes: Floats, out: Floats) -> Floats:
+    """Fill `out`, and return its sum."""
+    total = zeros()
+    for i in range(len(places)):
+        value = row_weight(tables, places, i)
+        for j in range(places.shape[1]):
+            value -= load(slopes, (j, 0)) * load(tables, (places[i, j], 0))
+        store(out, (i, 0), value)
+        total += value
+    return total

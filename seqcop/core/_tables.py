@@ -1,0 +1,99 @@
+"""Marginal weights as full tables: a row for each rank, and a lane for each of 16 levels.
+
+A row's weight at 16 points is then a product of d vectors, with no look-up entry by entry.
+The tables of all margins lie one after the other, and a row's `places` say where its ranks are.
+"""
+
+import numpy as np
+
+from seqcop.core._bands import Bands
+from seqcop.core._jit import inlined, inplace_kernel, subroutine
+from seqcop.core._simd import LANES, aligned_zeros, exceeds, larger, load, store, to_tiles, zeros
+from seqcop.core._types import Floats, Integers, Points
+
+# A binomial's terms grow by at most 2^m from the first, and must stay finite.
+MOST_TRIALS = 1800
+_FIRST_TERM = 1e-250
+_LEAST_TERM = 1e-290  # keeps the far tail clear of slow subnormal numbers
+
+
+def reciprocals(count: int) -> Floats:
+    return 1 / np.arange(1.0, count + 1)
+
+
+@subroutine
+def binomial_table(levels: Floats, m: int, inverses: Floats, table: Floats) -> None:
+    """Fill `table[r]` with P(Binomial(m, level) > r), for a vector of levels.
+
+    Each lane counts its rarer outcome, so that all start from 0 at a term of 2^-m or more.
+    """
+    flipped, common = exceeds(levels, 0.5), larger(levels, 1.0 - levels)
+    odds = (flipped + (1.0 - 2.0 * flipped) * levels) / common
+    term = total = zeros() + _FIRST_TERM
+    for r in range(m):
+        store(table, (r, 0), total)
+        term = term * (odds * ((m - r) * inverses[np.uint64(r)])) + _LEAST_TERM
+        total += term
+    upward, downward = (1.0 - flipped) / total, flipped / total
+    for low in range((m + 1) // 2):
+        high = m - 1 - low
+        at_low, at_high = load(table, (low, 0)), load(table, (high, 0))
+        store(table, (low, 0), (total - at_low) * upward + at_high * downward)
+        store(table, (high, 0), (total - at_high) * upward + at_low * downward)
+
+
+@subroutine
+def band_table(bands: Bands, first: int, m: int, table: Floats) -> None:
+    """Fill `table[:m]` from the bands `first` to `first + LANES`."""
+    for lane in range(LANES):
+        table[0, lane] = bands.start[first + lane]
+    starts = load(table, (0, 0))
+    for r in range(m):
+        store(table, (r, 0), exceeds(starts, r))
+    for lane in range(LANES):
+        start = bands.start[first + lane]
+        shift = bands.offset[first + lane] + 1 - start
+        for r in range(start, bands.stop[first + lane]):
+            table[np.uint64(r), lane] = bands.values[np.uint64(shift + r)]
+
+
+@inlined
+def row_weight(tables: Floats, places: Integers, i: int) -> Floats:
+    """The product of row i's marginal weights, which are the rows `places[i]` of `tables`."""
+    weight = load(tables, (places[i, 0], 0))
+    for j in range(1, places.shape[1]):
+        weight *= load(tables, (places[i, j], 0))
+    return weight
+
+
+@subroutine
+def total_weight(tables: Floats, places: Integers) -> Floats:
+    total = zeros()
+    if places.shape[1] == 2:  # a loop over two margins would cost more than its body
+        for i in range(len(places)):
+            total += load(tables, (places[i, 0], 0)) * load(tables, (places[i, 1], 0))
+    else:
+        for i in range(len(places)):
+            total += row_weight(tables, places, i)
+    return total
+
+
+def short_beta_copula(ranks: Integers, points: Points) -> Floats:
+    """The beta copula of (m, d) ranks, for m up to `MOST_TRIALS`."""
+    m, d = ranks.shape
+    places = np.ascontiguousarray(ranks - 1 + m * np.arange(d), dtype=np.uint32)
+    levels = to_tiles(points.T.astype(np.float64, copy=False), LANES)
+    totals = np.empty((len(levels), LANES))
+    _beta_totals(levels, places, reciprocals(m), aligned_zeros((d * m, LANES)), totals)
+    return totals.ravel()[: len(points)] / m
+
+
+@inplace_kernel
+def _beta_totals(
+    levels: Floats, places: Integers, inverses: Floats, tables: Floats, totals: Floats
+) -> None:
+    m, d = places.shape
+    for tile in range(len(levels)):
+        for j in range(d):
+            binomial_table(load(levels, (tile, j, 0)), m, inverses, tables[j * m :])
+        store(totals, (tile, 0), total_weight(tables, places))
