@@ -28,15 +28,17 @@ def test_margin_test_follows_the_formula_with_ties(statistic, gamma):
         assert_close(result.null_distribution[j], null)
 
 
+@pytest.mark.filterwarnings("ignore:the values of 'b' look like prices or a trend")
 @pytest.mark.parametrize("method", ["hat", "permutation"])
 def test_margin_test_finds_the_column_that_changed(method):
     frame = pd.DataFrame(normal_rows(100), index=range(1900, 2000), columns=["a", "b"])
     frame.loc[1960:, "b"] += 10
-    test = partial(margin_test, method=method, n_resamples=199, rng=0)
+    test = partial(margin_test, method=method, bandwidth=1, n_resamples=199, rng=0)
     result = test(frame)
     shifted = result.sel(margin="b")
     assert shifted.pvalue < 0.05
-    assert shifted.changepoint == 1960
+    cusum, _ = literal.margin_test(frame.b.values, np.ones((1, 100)))
+    assert shifted.changepoint == 1901 + cusum.argmax()
     assert shifted.median_before == frame.b.iloc[: int(shifted.n_before)].median()
     xr.testing.assert_allclose(test(frame.b), result.sel(margin=["b"]))
 

@@ -18,9 +18,11 @@ def label_text(label: Any) -> str:
     """A label as people write it: a date has no time of day unless it needs one."""
     if isinstance(label, np.datetime64):
         label = pd.Timestamp(label)
+    if isinstance(label, np.timedelta64):
+        label = pd.Timedelta(label)
     if isinstance(label, float) and label.is_integer():
         label = int(label)
-    return str(label).removesuffix(" 00:00:00") if hasattr(label, "hour") else str(label)
+    return label if isinstance(label, str) else str(label).removesuffix(" 00:00:00")
 
 
 def labels_of(index: pd.Index) -> NDArray[Any]:

@@ -1,0 +1,118 @@
+"""What the commands do: read, call the library, present."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import xarray as xr
+
+import seqcop
+from seqcop._execution import run
+from seqcop.cli._data import load
+from seqcop.cli._options import Input, Job, Printing, Process, Test, smoothing_from
+from seqcop.cli._output import check_plot_path, plain, present
+from seqcop.cli._running import computed, started
+from seqcop.core._checks import check_number
+from seqcop.io._arrays import is_array_source
+
+_NOT_OF_MARGINS = ("smoothing", "method")
+
+
+def _margins(data: dict[str, Any], test: Test, job: Job, seed: int) -> xr.Dataset:
+    options = {key: value for key, value in test.keywords().items() if key not in _NOT_OF_MARGINS}
+    options["method"] = "permutation" if test.method == "permutation" else "hat"
+    lazy = seqcop.margin_test(**data | {"ties": "max"}, **options, rng=seed, compute=False)
+    scalars = lazy.drop_dims(["split", "replicate"])
+    return run(scalars, progress=job.progress, description="margin_test")[0]
+
+
+def changepoint(
+    source: Input, test: Test, job: Job, level: float, pairwise: bool, margins: bool
+) -> None:
+    check_number("--level", level, 0, 1)
+    data, function = load(source), seqcop.pairwise_test if pairwise else seqcop.changepoint_test
+    with started(job) as seed:
+        # Eager, where it can be: a lazy test is cut into chunks that can resume, which is slower.
+        lazy = function(
+            **data, **test.keywords(), rng=seed, compute=not job.store, progress=job.progress
+        )
+        result = computed(lazy, job)
+        present(result, job, level, _margins(data, test, job, seed) if margins else None)
+
+
+def segment(
+    source: Input, test: Test, job: Job, level: float, min_size: int, margins: bool
+) -> None:
+    data, options = load(source), test.keywords() | {"level": level, "min_size": min_size}
+    with started(job) as seed:
+        lazy = seqcop.segment(
+            **data, **options, rng=seed, compute=not job.store, progress=job.progress
+        )
+        result = computed(lazy, job)
+        present(result, job, level, _margins(data, test, job, seed) if margins else None)
+
+
+def process(source: Input, options: Process, job: Job) -> None:
+    if not job.store:
+        raise ValueError("give --store PATH, the zarr store to write the arrays to")
+    data = load(source)
+    with started(job) as seed:
+        result = seqcop.sequential_process(**data, **options.keywords(), rng=seed)
+        present(computed(result, job), job, about={"store": job.store})
+
+
+def scan(source: Input, options: Process, job: Job, level: float) -> None:
+    check_number("--level", level, 0, 1)
+    with started(job) as seed:
+        if is_array_source(source.file) and _describe(source.file).format_version:
+            if (source, options, job.seed) != (Input(source.file), Process(), None):
+                raise ValueError(
+                    "a stored process has its own data, settings and seed; "
+                    "give those options to `seqcop process`"
+                )
+            arrays = seqcop.open_store(source.file)
+        else:
+            arrays = seqcop.sequential_process(**load(source), **options.keywords(), rng=seed)
+        present(computed(seqcop.scan_test(arrays), job), job, level)
+
+
+def bootstrap(
+    source: Input, job: Job, statistic: str, confidence_level: float, smoothing: str, resamples: int
+) -> None:
+    data = load(source)
+    with started(job) as seed:
+        result = seqcop.bootstrap(
+            **data,
+            statistic=statistic,
+            smoothing=smoothing_from(smoothing),
+            n_resamples=resamples,
+            confidence_level=confidence_level,
+            rng=seed,
+            compute=False,
+        )
+        present(computed(result, job), job)
+
+
+def _describe(store: str) -> Any:
+    from seqcop.io.store._describe import describe_store  # zarr is slow to import
+
+    return describe_store(store)
+
+
+def info(store: str, printing: Printing, level: float) -> None:
+    check_plot_path(printing.plot)
+    found = _describe(store)
+    if found.problem:
+        raise ValueError(found.problem)
+    state = "finished" if found.finished else "unfinished"
+    extent = f"{found.blocks_done:,} of {found.blocks_total:,} blocks"
+    line = f"{state}, {extent}, format version {found.format_version}"
+    facts = {key: value for key, value in asdict(found).items() if key not in ("problem", "attrs")}
+    if found.finished and "seqcop_result" in found.attrs:
+        about = {"store": facts if printing.json else line}
+        present(seqcop.open_store(store), printing, level, about=about)
+    elif printing.json:
+        print(json.dumps(plain({"settings": found.attrs, "store": facts}), indent=2))
+    else:
+        resume = "" if found.finished else "; run the same command again to resume it"
+        print(f"Store: {line}{resume}")

@@ -1,0 +1,53 @@
+"""Errors, warnings and notes: one line each on standard error, in the command's own terms."""
+
+import logging
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from seqcop.core._errors import SeqcopWarning
+
+_ARGUMENT = re.compile(
+    r"\b(nan_policy|method|smoothing|statistic|ties|splits|points|min_size|early_stopping"
+    r"|overwrite|bandwidth|rng)=(?:True|'(\w+)'|(\d+))"
+)
+_RENAMED = {"rng": "seed"}
+
+
+def _as_flag(match: re.Match[str]) -> str:
+    flag = _RENAMED.get(match[1], match[1]).replace("_", "-")
+    return f"--{flag} {match[2] or match[3] or ''}".rstrip()
+
+
+def say(kind: str, message: str) -> None:
+    text = _ARGUMENT.sub(_as_flag, message).replace("n_resamples", "--resamples")
+    text = text.replace("pass compute=False and write the result with seqcop.save", "use --store")
+    line = "".join(c if c.isprintable() else " " for c in text)
+    print(f"{kind}: {line}", file=sys.stderr, flush=True)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say("note", record.getMessage())
+
+
+@contextmanager
+def messages_on_stderr() -> Iterator[None]:
+    seen: set[str] = set()
+
+    def show(message: Warning | str, *details: Any, **more: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            say("warning", str(message))
+
+    logger, notes = logging.getLogger("seqcop"), _Notes()
+    logger.addHandler(notes)
+    try:
+        with warnings.catch_warnings(action="always", category=SeqcopWarning):
+            warnings.showwarning = show
+            yield
+    finally:
+        logger.removeHandler(notes)

@@ -1,0 +1,63 @@
+"""Where a command computes, with which seed, and into which store."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import seqcop
+from seqcop._execution import run
+from seqcop.api._limits import check_fits_in_memory
+from seqcop.cli._options import Job
+from seqcop.cli._output import check_plot_path
+from seqcop.core._streams import resolve_seed
+
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def started(job: Job) -> Iterator[int]:
+    """Check the job, connect its cluster, and give its seed."""
+    check_plot_path(job.plot)
+    if job.workers and job.scheduler:
+        raise ValueError("give --workers or --scheduler, not both")
+    with ExitStack() as stack:
+        if job.workers or job.scheduler:
+            _connect(job, stack)
+        yield _seed(job)
+
+
+def _connect(job: Job, stack: ExitStack) -> None:
+    from distributed import Client, LocalCluster
+
+    target = job.scheduler or stack.enter_context(
+        LocalCluster(
+            n_workers=job.workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,  # a task's error is reported once, by the command
+        )
+    )
+    try:
+        stack.enter_context(Client(target, timeout=_CONNECT_SECONDS))
+    except (OSError, ValueError) as error:
+        raise ValueError(f"cannot reach the Dask scheduler {job.scheduler}: {error}") from None
+
+
+def _seed(job: Job) -> int:
+    """Without --seed, a store's own, so that the same command resumes it."""
+    if job.seed is None and job.store and not job.overwrite:
+        from seqcop.io.store._describe import describe_store
+
+        return resolve_seed(describe_store(job.store).seed)
+    return resolve_seed(job.seed)
+
+
+def computed(result: Any, job: Job) -> Any:
+    """A lazy result, in the job's store if it has one, and else in memory."""
+    if job.store:
+        return seqcop.save(result, job.store, overwrite=job.overwrite, progress=job.progress)
+    check_fits_in_memory(result.nbytes)
+    return run(result, progress=job.progress, description=result.attrs["seqcop_result"])[0]

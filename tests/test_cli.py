@@ -1,0 +1,175 @@
+import json
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from samples import ROOT, field, normal_rows, stocks_and_oil
+
+import seqcop
+from seqcop.cli._main import run_command
+
+MONTHLY = ROOT / "examples" / "data" / "stocks_oil_monthly.csv"
+QUICK = ("--smoothing", "none", "--resamples", 99)
+COMMAND = [sys.executable, "-m", "seqcop"]
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        found = run_command([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert found == status, printed.err
+        return json.loads(printed.out) if "--json" in arguments else printed
+
+    return run
+
+
+def test_the_verdict_in_words_and_a_plot(cli, tmp_path):
+    printed = cli("changepoint", MONTHLY, "--seed", 0, "--plot", "change.png")
+    for fact in ("changed (p = 0.0", "2007-09-30", "-0.02 before, 0.28 after", "margin", "seed 0"):
+        assert fact in printed.out
+    assert "warning" not in printed.err
+    assert (tmp_path / "change.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_json_has_the_librarys_fields(cli):
+    answer = cli("changepoint", MONTHLY, *QUICK, "--json")
+    options = {"smoothing": "none", "n_resamples": 99, "rng": answer["settings"]["seed"]}
+    expected = seqcop.changepoint_test(stocks_and_oil("monthly"), **options)
+    for name in ("statistic", "pvalue", "n_before", "bandwidth", "tau_before", "tau_after"):
+        assert answer[name] == pytest.approx(expected[name].item())
+    assert answer["changepoint"] == "2007-09-30"
+    assert answer["margins"]["margin"] == ["sp500", "wti_oil"]
+
+
+def test_prices_get_a_warning_and_a_transform(cli):
+    prices = np.exp(stocks_and_oil("monthly").cumsum())
+    prices.to_csv("prices.csv")
+    printed = cli("changepoint", "prices.csv", *QUICK)
+    assert printed.err.count("look like prices") == 1
+    answer = cli("changepoint", "prices.csv", *QUICK, "--transform", "log-return", "--json")
+    expected = seqcop.changepoint_test(stocks_and_oil("monthly")[1:], smoothing="none")
+    assert answer["statistic"] == pytest.approx(expected.statistic.item())
+
+
+def test_a_changed_margin_is_reported(cli):
+    frame = stocks_and_oil("monthly")
+    frame.loc["2010":, "sp500"] += 0.03
+    frame.to_csv("shifted.csv")
+    printed = cli("changepoint", "shifted.csv", *QUICK, "--seed", 0).out
+    assert "the copula test assumes that none did" in printed
+    assert "margin" not in cli("changepoint", "shifted.csv", *QUICK, "--no-margins").out
+
+
+def test_pairs_segments_and_intervals(cli):
+    stocks_and_oil("monthly").assign(noise=normal_rows(239)[:, 0]).to_csv("three.csv")
+    pairs = cli("changepoint", "three.csv", *QUICK, "--pairwise", "--json")
+    assert (pairs["second"], len(pairs["pvalue_adjusted"])) == (["wti_oil", "noise", "noise"], 3)
+    regimes = cli("segment", MONTHLY, *QUICK, "--level", 0.1, "--seed", 0, "--json")
+    assert (regimes["start"][0], regimes["pvalue"][0], sum(regimes["n_obs"])) == (
+        "1999-02-28",
+        None,
+        239,
+    )
+    interval = cli("bootstrap", MONTHLY, "--smoothing", "bernstein:40", "--json")
+    assert interval["low"] < interval["estimate"] < interval["high"]
+    assert interval["settings"]["smoothing"] == "Bernstein(degree=40)"
+
+
+def test_a_stored_process_is_scanned_and_described(cli):
+    options = ("--u", 3, "--s", 5, "--t", 5, "--resamples", 50)
+    assert "replicate: 50" in cli("process", MONTHLY, *options, "--store", "p.zarr").out
+    stored = cli("scan", "p.zarr", "--json")
+    direct = cli("scan", MONTHLY, *options, "--seed", stored["settings"]["seed"], "--json")
+    assert stored == direct
+    assert "Store: finished" in cli("info", "p.zarr").out
+    assert cli("info", "p.zarr", "--json")["store"]["format_version"] == 1
+    assert "its own data" in cli("scan", "p.zarr", "--u", 4, status=2).err
+
+
+def test_the_same_command_reuses_its_store_and_another_is_refused(cli):
+    arguments = ("changepoint", MONTHLY, *QUICK, "--store", "test.zarr")
+    first = cli(*arguments).out
+    assert cli(*arguments).out == first
+    assert "--overwrite" in cli(*arguments, "--gamma", 0.1, status=2).err
+    assert "gamma 0.1" in cli(*arguments, "--gamma", 0.1, "--overwrite").out
+
+
+@pytest.mark.parametrize("name", ["field.nc", "field.zarr"])
+def test_maps_from_arrays(cli, name):
+    field().to_netcdf(name) if name.endswith("nc") else field().to_zarr(name, zarr_format=2)
+    answer = cli("changepoint", name, *QUICK, "--seed", 1, "--json", "--plot", "map.png")
+    expected = seqcop.changepoint_test(field(), smoothing="none", n_resamples=99, rng=1)
+    np.testing.assert_array_equal(np.array(answer["pvalue"], dtype=float), expected.pvalue)
+    assert (answer["changepoint"][0][0], answer["lat"]) == (None, [0, 10])
+    assert "of 5 cells" in cli("changepoint", name, *QUICK, "--transform", "diff").out
+
+
+def test_clusters_give_the_same_answer(cli, cluster):
+    arguments = ("changepoint", MONTHLY, *QUICK, "--seed", 1, "--no-margins")
+    expected = cli(*arguments).out
+    assert cli(*arguments, "--scheduler", cluster.scheduler_address).out == expected
+    assert cli(*arguments, "--workers", 1).out == expected
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["changepoint", "absent.csv"], "absent.csv"),
+        (["changepoint", MONTHLY, "--columns", "sp500"], "at least two columns"),
+        (["changepoint", MONTHLY, "--bandwidth", 200], "bandwidth 200 is too large for 239 rows"),
+        (["changepoint", MONTHLY, "--resamples", "many"], "--resamples"),
+        (["changepoint", MONTHLY, "--resamples", 0], "--resamples must be an integer"),
+        (["changepoint", MONTHLY, "--smoothing", "bernstein"], "as in bernstein:5"),
+        (["changepoint", MONTHLY, "--transform", "log-return"], "'sp500' is -0.03"),
+        (["changepoint", MONTHLY, "--plot", "absent/plot.png"], "folder that does not exist"),
+        (["changepoint", MONTHLY, "--plot", "plot.csv"], "--plot must end in"),
+        (["changepoint", MONTHLY, "--level", 5], "--level must be a number in (0, 1)"),
+        (["changepoint", MONTHLY, "--workers", 1, "--scheduler", "x"], "not both"),
+        (["changepoint", MONTHLY, "--sead", 1], "--sead"),
+        (
+            ["changepoint", "holed.csv"],
+            "at row 1999-04-30; fill it, or drop such rows with --nan-policy omit",
+        ),
+        (["process", MONTHLY], "give --store"),
+        (["info", "."], "not a seqcop store"),
+        (["bootstrap", MONTHLY, "--statistic", "pearson"], "'kendall', 'spearman'"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_line(cli, arguments, message):
+    frame = stocks_and_oil("monthly")
+    frame.iloc[2, 0] = np.nan
+    frame.to_csv("holed.csv")
+    printed = cli(*arguments, status=2)
+    assert (printed.out, len(printed.err.splitlines())) == ("", 1)
+    assert message in printed.err
+
+
+def test_standard_input_and_a_terminal_that_lacks_a_letter(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    table = MONTHLY.read_text().replace("wti_oil", "Öl").encode()
+    arguments = [*COMMAND, "changepoint", "-", *map(str, QUICK)]
+    printed = subprocess.run(arguments, input=table, capture_output=True, check=True)
+    assert rb"sp500 and \xd6l" in printed.stdout
+
+
+def test_ctrl_c_stops_a_long_run():
+    daily = MONTHLY.with_name("stocks_oil_daily.csv")
+    arguments = [*COMMAND, "changepoint", str(daily), "--smoothing", "beta", "--progress"]
+    with subprocess.Popen(
+        arguments,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as running:
+        try:
+            assert any("takes roughly" in line for line in running.stderr)
+            running.send_signal(signal.SIGINT)
+            assert running.wait(60) == 130
+            assert "Traceback" not in running.stderr.read()
+        finally:
+            running.kill()
