@@ -1,0 +1,145 @@
+"""The test's false-alarm rate and power on series like the user's."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import betaincinv
+
+from seqcop._execution import run
+from seqcop.api import _limits
+from seqcop.api._panel import Panel, as_panel
+from seqcop.api._results import check_running, provenance
+from seqcop.api._screening import Demands, screened
+from seqcop.api._settings import check_test_fits, settings_attrs, settings_from_options
+from seqcop.core._checks import check_number
+from seqcop.core._kendall import mean_tau
+from seqcop.core._ranked import rank_series
+from seqcop.core._ranks import count_tied, max_ranks, tolerant_floor
+from seqcop.core._streams import resolve_seed
+from seqcop.core._types import Floats
+from seqcop.validity._detection import Rejection
+from seqcop.validity._lookalike import Lookalike
+from seqcop.validity._serial import LONGEST_LAG
+from seqcop.validity._study import check_samples, outcomes
+
+_FEWEST_ROWS = 10
+_USUAL_CHANGE = 0.2
+
+
+def calibrate(
+    x: Any,
+    *,
+    change: float | None = None,
+    at: float = 0.5,
+    level: float = 0.05,
+    samples: int = 500,
+    n_resamples: int = 199,
+    dim: Hashable | None = None,
+    margin_dim: Hashable | None = None,
+    ties: str = "random",
+    nan_policy: str = "raise",
+    rng: Any = None,
+    compute: bool = True,
+    progress: bool | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Estimate the false-alarm rate and the power of `changepoint_test` on series like `x`.
+
+    Each column's normal scores get an autoregression, with GARCH(1, 1) shocks if its volatility
+    clusters. Simulated series draw their innovations from the fitted ones' empirical beta copula,
+    and then take each column's own values, ties included, in the simulated order.
+
+    Parameters
+    ----------
+    x
+        One series of two or more columns, as for `changepoint_test`.
+    change
+        The change in Kendall's tau that the power is against. By default 0.2, or -0.2 where tau is
+        above 0.5.
+    at
+        The fraction of the series before that change.
+    level
+        The test rejects at a p-value of at most this.
+    samples
+        How many series to simulate without the change, and how many with it.
+    n_resamples, **options
+        The test's options. The other arguments are as in `changepoint_test` too.
+
+    Returns
+    -------
+    xarray.Dataset
+        `false_alarm_rate` with its exact 95% interval `false_alarm_low` to `false_alarm_high`;
+        `power`, `power_low` and `power_high`; and each series' `pvalue(change, sample)`. The model
+        is in `tau` and `simulated_tau`, `ar(margin, lag)`, `arch`, `garch` and `n_tied`.
+    """
+    options["n_resamples"] = n_resamples
+    settings, samples = settings_from_options("calibrate", options), check_samples(samples)
+    level, at = check_number("level", level, 0, 1), check_number("at", at, 0, 1)
+    if change is not None and not (change := check_number("change", change, -2, 2)):
+        raise ValueError("change must not be 0: the rate without a change is always reported")
+    check_running(compute, progress)
+    fewest, bandwidth = (
+        max(_FEWEST_ROWS, settings.resampling.fewest_rows),
+        settings.resampling.bandwidth,
+    )
+    demands = Demands.checked(ties, nan_policy, fewest, stationary=True, bandwidth=bandwidth)
+    seed, panel = resolve_seed(rng), screened(_one_series(x, dim, margin_dim), demands)
+    check_test_fits(settings, panel.n, panel.d)
+    if not 0 < (n_before := int(tolerant_floor(np.float64(panel.n * at)))) < panel.n:
+        raise ValueError(f"at={at:g} leaves none of the {panel.n} rows on one side of the change")
+
+    series = rank_series(panel.values, seed, 0)
+    tau = mean_tau(series.ranks)
+    change = change or (_USUAL_CHANGE if tau <= 0.5 else -_USUAL_CHANGE)
+    model = Lookalike.fit(series).changing(change, n_before)
+    seconds = 2 * samples * sum(settings.seconds(panel.n, panel.d, settings.resampling.count))
+    _limits.announce_if_long(seconds, "fewer samples, or thinning with splits and points")
+
+    test = Rejection(level=level, **options)
+    pvalues = outcomes(test, {"change": [0.0, change]}, model, samples, "pvalue", seed)
+    pvalues = pvalues.squeeze(["procedure", "measure"], drop=True)
+    rejections = (pvalues <= level).sum("sample").drop_vars("change")
+    variables = _rate(rejections[0], samples, "false_alarm_rate", "false_alarm")
+    variables |= _rate(rejections[1], samples, "power", "power")
+    variables |= {"pvalue": pvalues, "tau": tau, **_description(model)}
+    attrs = provenance("calibrate", change=change, at=at, level=level, samples=samples, seed=seed)
+    attrs |= {"n_rows": panel.n, "margins": panel.margin_names}
+    attrs |= settings_attrs(settings, panel.n, panel.d)
+    coords = {"margin": panel.margins, "lag": np.arange(1, LONGEST_LAG + 1)}
+    result = xr.Dataset(variables, coords, attrs)
+    return run(result, progress=progress, description="calibrate")[0] if compute else result
+
+
+def _one_series(x: Any, dim: Hashable | None, margin_dim: Hashable | None) -> Panel:
+    panel = as_panel(x, dim, margin_dim)
+    if panel.cell_dims:
+        example = ", ".join(f"{name}=0" for name in panel.cell_dims)
+        raise ValueError(f"calibrate takes one series; select one first, as with .isel({example})")
+    return Panel(np.asarray(panel.values), panel.labels, panel.margins)
+
+
+def _rate(count: xr.DataArray, samples: int, name: str, prefix: str) -> dict[str, Any]:
+    low, high = (
+        xr.apply_ufunc(_lower_limit, successes, samples, dask="parallelized", output_dtypes=[float])
+        for successes in (count, samples - count)
+    )
+    return {name: count / samples, f"{prefix}_low": low, f"{prefix}_high": 1 - high}
+
+
+def _lower_limit(successes: Floats, trials: int) -> Floats:
+    """Clopper and Pearson's."""
+    limit = betaincinv(np.maximum(successes, 1), trials - successes + 1, 0.025)
+    return np.where(successes > 0, limit, 0.0)
+
+
+def _description(model: Lookalike) -> dict[str, Any]:
+    ar = [np.pad(column.ar, (0, LONGEST_LAG - len(column.ar))) for column in model.columns]
+    return {
+        "simulated_tau": model.tau(),
+        "ar": (("margin", "lag"), np.array(ar)),
+        "arch": ("margin", [column.arch for column in model.columns]),
+        "garch": ("margin", [column.garch for column in model.columns]),
+        "n_tied": ("margin", count_tied(max_ranks(model.sorted_values))),
+    }

@@ -1,0 +1,96 @@
+"""Coverage and length of the smooth bootstrap's intervals."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from seqcop.api._settings import check_resamples
+from seqcop.core._bootstrap import bootstrap_values
+from seqcop.core._checks import check_choice, check_number, shown
+from seqcop.core._grids import regular_grid
+from seqcop.core._smoothings import resolve_smoothing
+from seqcop.core._statistics import BIVARIATE, STATISTICS
+from seqcop.core._types import Floats
+from seqcop.validity._families import FAMILIES, Family
+from seqcop.validity._procedure import Procedure, ranked, true_copula
+from seqcop.validity._simulate import Sample
+
+
+class Coverage(Procedure):
+    """Measures whether the interval of `seqcop.bootstrap` `covered` the truth, and its `length`.
+
+    Parameters
+    ----------
+    statistic, smoothing, n_resamples, confidence_level
+        As in `seqcop.bootstrap`. A function must return one number.
+    truth
+        The true value, or a function of the sample's copula. It is needed for a function as
+        `statistic`, and for the parameter of a family other than the one simulated.
+    """
+
+    measures = ("covered", "length")
+
+    def __init__(
+        self,
+        statistic: str | Callable[[Floats], float] = "kendall",
+        *,
+        smoothing: Any = "betabinomial",
+        n_resamples: int = 1000,
+        confidence_level: float = 0.95,
+        truth: float | Callable[[Any], float] | None = None,
+    ) -> None:
+        if not callable(statistic):
+            check_choice("statistic", statistic, STATISTICS, also="a function")
+        elif truth is None:
+            raise ValueError("a function as statistic needs its true value: pass truth")
+        if truth is not None and not callable(truth):
+            check_number("truth", truth, -np.inf)
+        self._statistic, self._truth = statistic, truth
+        self._smoother = resolve_smoothing(smoothing)
+        self._smoother.require("sample")
+        self._replicates = range(check_resamples(n_resamples, low=2))
+        self._tail = (1 - check_number("confidence_level", confidence_level, 0, 1)) / 2
+        super().__init__(
+            statistic=statistic,
+            smoothing=smoothing,
+            n_resamples=n_resamples,
+            confidence_level=confidence_level,
+            truth=truth,
+        )
+
+    def __call__(self, sample: Sample, rng: Any) -> dict[str, float]:
+        truth, series = self._true_value(sample), ranked(sample, rng)
+        if self._statistic in BIVARIATE and (d := series.ranks.shape[1]) != 2:
+            raise ValueError(f"statistic={self._statistic!r} needs two columns; got {d}")
+        values = bootstrap_values(
+            series.ranks, self._smoother, self._statistic, self._replicates, series.seed, 0
+        )
+        if values.ndim != 1:
+            raise ValueError(f"statistic must return one number; got shape {values.shape[1:]}")
+        low, high = np.quantile(values, [self._tail, 1 - self._tail])
+        return {"covered": low <= truth <= high, "length": high - low}
+
+    def _true_value(self, sample: Sample) -> float:
+        if self._truth is not None:
+            return (
+                self._truth(true_copula(sample, "Coverage"))
+                if callable(self._truth)
+                else self._truth
+            )
+        copula = true_copula(sample, "Coverage")
+        if self._statistic == "kendall":
+            return copula.tau
+        if self._statistic == "spearman" and isinstance(copula, Family):
+            return _spearman_rho(replace(copula, d=2))
+        if type(copula) is FAMILIES.get(str(self._statistic)):
+            return copula.parameter
+        raise ValueError(f"the true {self._statistic!r} of {shown(copula)} is unknown; pass truth")
+
+
+@lru_cache(maxsize=256)
+def _spearman_rho(copula: Family, cells: int = 400) -> float:
+    midpoints = (regular_grid(cells, 2) * (cells + 1) - 0.5) / cells
+    return float(12 * copula.cdf(midpoints).mean() - 3)

@@ -1,0 +1,114 @@
+"""Level and power of the tests, and how well `segment` finds changes."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from seqcop.api._process import sequential_process
+from seqcop.api._scan import scan_test
+from seqcop.api._segment import _check_segmentable, _regimes, _test_here
+from seqcop.api._settings import check_bandwidth_fits, check_test_fits, settings_from_options
+from seqcop.core._checks import check_choice, check_integer, check_number
+from seqcop.core._streams import resolve_seed
+from seqcop.core._types import Floats
+from seqcop.core.cusum._series import run_margin_test, run_test
+from seqcop.core.cusum._settings import TestSettings
+from seqcop.validity._procedure import Procedure, check_process_options, ranked
+from seqcop.validity._simulate import Sample
+
+
+class Rejection(Procedure):
+    """Measures whether a test `rejected`: its level without a change, and its power with one.
+
+    The `pvalue` is there too, for a study whose `measures` name it.
+
+    Parameters
+    ----------
+    test
+        "changepoint" for `changepoint_test`, "margin" for `margin_test` of the first column, or
+        "scan" for `scan_test`.
+    level
+        The test rejects at a p-value of at most this.
+    **options
+        The test's options; for "scan", those of `sequential_process`.
+    """
+
+    measures = ("rejected",)
+
+    def __init__(self, test: str = "changepoint", *, level: float = 0.05, **options: Any) -> None:
+        check_choice("test", test, ["changepoint", "margin", "scan"])
+        self._level = check_number("level", level, 0, 1)
+        if test == "scan":
+            check_process_options("Rejection", options)
+            self._pvalue = partial(_scan_pvalue, options)
+        elif test == "margin":
+            settings = settings_from_options("Rejection", {"method": "hat"} | options)
+            self._pvalue = partial(_margin_pvalue, settings)
+        else:
+            self._pvalue = partial(_copula_pvalue, settings_from_options("Rejection", options))
+        super().__init__(test=test, level=level, **options)
+
+    def __call__(self, sample: Sample, rng: Any) -> dict[str, float]:
+        pvalue = self._pvalue(sample.values, resolve_seed(rng))
+        return {"rejected": pvalue <= self._level, "pvalue": pvalue}
+
+
+class Segmentation(Procedure):
+    """Measures what `seqcop.segment` finds.
+
+    `any_change` is whether it reports one, `found` whether it reports one near each true change,
+    and `exact` whether it also reports no others.
+
+    Parameters
+    ----------
+    tolerance
+        How many rows away is still near.
+    level, min_size, **options
+        As in `seqcop.segment`.
+    """
+
+    measures = ("any_change", "found", "exact")
+
+    def __init__(
+        self, *, tolerance: int = 30, level: float = 0.05, min_size: int = 50, **options: Any
+    ) -> None:
+        self._tolerance = check_integer("tolerance", tolerance, low=0)
+        self._level = check_number("level", level, 0, 1)
+        settings = settings_from_options("Segmentation", options)
+        self._settings = replace(settings, shortest_side=check_integer("min_size", min_size, low=3))
+        super().__init__(tolerance=tolerance, level=level, min_size=min_size, **options)
+
+    def __call__(self, sample: Sample, rng: Any) -> dict[str, float]:
+        _check_segmentable(self._settings, self._level, len(sample.values))
+        check_fits(self._settings, *sample.values.shape)
+        regimes = _regimes(partial(_test_here, self._settings), self._level, ranked(sample, rng))
+        changes = regimes[1:, 0]
+        found = all((np.abs(changes - true) <= self._tolerance).any() for true in sample.breaks)
+        exact = found and len(changes) == len(sample.breaks)
+        return {"any_change": len(changes) > 0, "found": found, "exact": exact}
+
+
+def check_fits(settings: TestSettings, n: int, d: int) -> None:
+    check_bandwidth_fits(settings.resampling.bandwidth or 1, n)
+    if n < (fewest := settings.resampling.fewest_rows):
+        raise ValueError(f"too few rows: got {n}, and need at least {fewest}")
+    check_test_fits(settings, n, d)
+
+
+def _copula_pvalue(settings: TestSettings, values: Floats, seed: int) -> float:
+    if values.shape[1] < 2:
+        raise ValueError("dependence needs at least two columns; the model gave one")
+    check_fits(settings, *values.shape)
+    return run_test(values, settings, seed, 0).pvalue
+
+
+def _margin_pvalue(settings: TestSettings, values: Floats, seed: int) -> float:
+    check_fits(settings, len(values), 1)
+    return run_margin_test(values[:, 0], settings, seed, 0).pvalue
+
+
+def _scan_pvalue(options: dict[str, Any], values: Floats, seed: int) -> float:
+    scan = scan_test(sequential_process(values, rng=seed, **options))
+    return float(scan["pvalue"].compute(scheduler="synchronous"))

@@ -1,0 +1,84 @@
+"""A model of series like the user's: same size, values and ties, and similar dependence."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from seqcop.core._kendall import mean_tau
+from seqcop.core._ranked import RankedSeries
+from seqcop.core._ranks import rank_rows
+from seqcop.core._smoothings import Beta
+from seqcop.core._streams import Purpose, generator
+from seqcop.core._types import Floats, Ranks
+from seqcop.validity._serial import SerialModel
+from seqcop.validity._simulate import Sample
+
+_BURN_IN = 500
+_PILOT_VALUES = 60_000
+
+
+@dataclass(frozen=True, eq=False)
+class Lookalike:
+    """Innovations from their empirical beta copula drive each column's serial model.
+
+    After `n_before` rows a changed series blends its innovations with normal ones that are equal
+    in all columns (`blend` > 0), or as opposed as they can be (`blend` < 0).
+    """
+
+    sorted_values: Floats
+    innovation_ranks: Ranks
+    columns: tuple[SerialModel, ...]
+    seed: int
+    n_before: int = 0
+    blend: float = 0.0
+
+    @classmethod
+    def fit(cls, series: RankedSeries) -> "Lookalike":
+        scores = ndtri(series.ranks.T / (series.n + 1))
+        columns = tuple(SerialModel.fit(column) for column in scores)
+        innovations = [model.innovations(z) for model, z in zip(columns, scores, strict=True)]
+        ranks = rank_rows(np.column_stack(innovations))
+        return cls(np.sort(series.values, axis=0), ranks, columns, series.seed)
+
+    def __call__(self, change: float, rng: Any) -> Sample:
+        n = len(self.sorted_values)
+        latent = self._latent(n, self.n_before, self.blend if change else 0.0, rng)
+        values = np.take_along_axis(self.sorted_values, rank_rows(latent) - 1, axis=0)
+        return Sample(values, (self.n_before,) if change else ())
+
+    def tau(self, blend: float = 0.0) -> float:
+        """Kendall's tau before ties, from one long series that is the same at each call."""
+        rows = max(2000, _PILOT_VALUES // len(self.columns))
+        rng = generator(self.seed, Purpose.SIMULATION)
+        return mean_tau(rank_rows(self._latent(rows, -_BURN_IN, blend, rng)))
+
+    def changing(self, change: float, n_before: int) -> "Lookalike":
+        """The model whose changed series move Kendall's tau by `change`."""
+        start, end = self.tau(), float(np.sign(change))
+        if abs(change) >= abs(reach := self.tau(end) - start):
+            raise ValueError(
+                f"change={change:g} is out of reach: series like these have tau {start:.2f}, "
+                f"which can move that way by less than {abs(reach):.2f}"
+            )
+        blend = brentq(lambda blend: self.tau(blend) - start - change, 0, end, xtol=1e-4)
+        return replace(self, n_before=n_before, blend=round(blend, 4))
+
+    def _latent(self, n: int, n_before: int, blend: float, rng: np.random.Generator) -> Floats:
+        draws = Beta().sampler(self.innovation_ranks)(_BURN_IN + n, rng)
+        innovations = ndtri(draws.clip(1e-16, 1 - 1e-16))
+        after = innovations[_BURN_IN + n_before :]
+        if blend:
+            after *= np.sqrt(1 - abs(blend))
+            after += np.sqrt(abs(blend)) * _extreme_normals(after.shape, blend > 0, rng)
+        pairs = zip(self.columns, innovations.T, strict=True)
+        return np.column_stack([model.series(column) for model, column in pairs])[_BURN_IN:]
+
+
+def _extreme_normals(shape: tuple[int, ...], equal: bool, rng: np.random.Generator) -> Floats:
+    noise, d = rng.standard_normal(shape), shape[1]
+    if equal:
+        return noise[:, :1]
+    return (noise - noise.mean(axis=1, keepdims=True)) * np.sqrt(d / (d - 1))

@@ -1,0 +1,55 @@
+"""The paper's tables and figures, by name."""
+
+from typing import Any
+
+import xarray as xr
+
+from seqcop.api._results import provenance
+from seqcop.api._settings import check_resamples
+from seqcop.core._checks import check_choice
+from seqcop.core._streams import resolve_seed
+from seqcop.validity import _figures, _tables
+from seqcop.validity._study import check_samples
+
+_TARGETS = {
+    "table1": (_tables.table1, "95% intervals for Kendall's tau"),
+    "table2": (_tables.table2, "95% intervals for the normal copula's correlation"),
+    "table3": (_tables.table3, "Tests at the 5% level, without a change"),
+    "table4": (_tables.table4, "Tests at the 5% level, with a change from 0.2 to tau at t"),
+    "figure1": (_figures.figure1, "Error of multiplier estimates of covariances"),
+    "figure2": (_figures.figure2, "Error of multiplier estimates of the KS 95% quantile"),
+    "figure3": (_figures.figure3, "Integrated error of derivative estimators"),
+    "figure4": (_figures.figure4, "Integrated error of derivative estimators"),
+}
+
+
+def reproduce(
+    name: str, *, samples: int | None = None, resamples: int | None = None, rng: Any = None
+) -> xr.Dataset:
+    """The study behind a table or figure of Kojadinovic and Yi's paper, lazily.
+
+    Parameters
+    ----------
+    name
+        "table1" to "table4", or "figure1" to "figure4".
+    samples
+        The number of samples for each cell, by default 1,000.
+    resamples
+        The number of replicates for each sample, by default 1,000. Figures 3 and 4 use none.
+    rng
+        What `numpy.random.default_rng` takes. Give an integer if `save` is to resume the study.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `study`. A table also has the `published` values, the `gap` to them in standard
+        errors of the difference, and `flagged` where that is over 3 in size.
+    """
+    build, title = _TARGETS[check_choice("name", name, _TARGETS)]
+    samples = check_samples(1000 if samples is None else samples)
+    resamples = check_resamples(1000 if resamples is None else resamples, low=2)
+    result = build(samples, resamples, resolve_seed(rng))
+    attrs = provenance("reproduce", target=name, title=title)
+    if name not in ("figure3", "figure4"):
+        attrs["n_resamples"] = resamples
+    return result.assign_attrs(attrs)
