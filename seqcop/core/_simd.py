@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike
 
@@ -22,23 +23,32 @@ from seqcop.core._types import Floats
 LANES = 16
 WIDE_LANES = 32
 _CACHE_LINE = 64
+# Eight blocks are to fill half of the vector registers. numba keys its cache by these features.
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+BLOCK_BYTES = 128 if "+avx512f" in _FEATURES else 32
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Floats:
-    """Zeros that start on a cache line, so that no load straddles two."""
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Floats:
+    """An array that starts on a cache line, so that no load straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, dtype=np.uint8)
+    raw = np.empty(size + _CACHE_LINE, dtype=np.uint8)
     skip = -raw.__array_interface__["data"][0] % _CACHE_LINE
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
-def to_tiles(matrix: Floats, lanes: int) -> Floats:
-    """(tiles, rows, lanes): the columns of a matrix, padded with zeros."""
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Floats:
+    array = aligned_empty(shape, dtype)
+    array.fill(0)
+    return array
+
+
+def to_tiles(matrix: Floats, lanes: int, spare: int = 0) -> Floats:
+    """(tiles, rows + spare, lanes): the columns of a matrix, padded with zeros."""
     rows, columns = matrix.shape
     whole, rest = divmod(columns, lanes)
-    tiles = aligned_zeros((whole + (rest > 0), rows, lanes), matrix.dtype)
-    tiles[:whole] = matrix[:, : whole * lanes].reshape(rows, whole, lanes).swapaxes(0, 1)
-    tiles[whole:, :, :rest] = matrix[:, whole * lanes :]
+    tiles = aligned_zeros((whole + (rest > 0), rows + spare, lanes), matrix.dtype)
+    tiles[:whole, :rows] = matrix[:, : whole * lanes].reshape(rows, whole, lanes).swapaxes(0, 1)
+    tiles[whole:, :rows, :rest] = matrix[:, whole * lanes :]
     return tiles
 
 
@@ -73,20 +83,24 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any, vector: Vector
     return builder.bitcast(pointer, context.get_value_type(vector).as_pointer())
 
 
-def _loader(lanes: int) -> Any:
+def _loader(lanes: Callable[[int], int]) -> Any:
     def load(typing: Any, array: Any, index: Any) -> Any:
-        vector = Vector(array.dtype, lanes)
+        itemsize = array.dtype.bitwidth // 8
+        vector = Vector(array.dtype, lanes(itemsize))
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             address = _address(context, builder, signature.args, values, vector)
-            return builder.load(address, align=array.dtype.bitwidth // 8)
+            return builder.load(address, align=itemsize)
 
         return (vector(array, index), generate) if array.layout == "C" else None
 
     return intrinsic(load)
 
 
-load, load_wide = _loader(LANES), _loader(WIDE_LANES)  # the entries from `array[index]` on
+# Each takes (array, index), and returns the entries from `array[index]` on.
+load = _loader(lambda itemsize: LANES)
+load_wide = _loader(lambda itemsize: WIDE_LANES)
+load_block = _loader(lambda itemsize: BLOCK_BYTES // itemsize)
 
 
 def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
@@ -116,8 +130,13 @@ def _zeros(typing: Any) -> Any:
     return vector(), lambda context, *_: context.get_value_type(vector)(None)
 
 
+def _zeros_like(typing: Any, vector: Any) -> Any:
+    return vector(vector), lambda context, *_: context.get_value_type(vector)(None)
+
+
 store: Any = intrinsic(_store)
 zeros: Any = intrinsic(_zeros)
+zeros_like: Any = intrinsic(_zeros_like)
 
 
 def _lanewise(function: Callable[..., Any], build: Callable[[Any, Any, Any], Any]) -> None:

@@ -132,7 +132,7 @@ class Beta(ProductSmoother):
         return _bands.binomial_bands(sizes, levels)
 
     def estimate(self, ranks: Ranks, points: Points) -> Floats:
-        if len(ranks) <= MOST_TRIALS:
+        if len(ranks) <= MOST_TRIALS and ranks.shape[1] > 1:
             return short_beta_copula(ranks, points)
         return super().estimate(ranks, points)
 

@@ -7,8 +7,8 @@ The tables of all margins lie one after the other, and a row's `places` say wher
 import numpy as np
 
 from seqcop.core._bands import Bands
-from seqcop.core._jit import inlined, inplace_kernel, subroutine
-from seqcop.core._simd import LANES, aligned_zeros, exceeds, larger, load, store, to_tiles, zeros
+from seqcop.core._jit import inplace_kernel, subroutine
+from seqcop.core._simd import LANES, aligned_empty, exceeds, larger, load, store, to_tiles, zeros
 from seqcop.core._types import Floats, Integers, Points
 
 # A binomial's terms grow by at most 2^m from the first, and must stay finite.
@@ -37,9 +37,10 @@ def binomial_table(levels: Floats, m: int, inverses: Floats, table: Floats) -> N
     upward, downward = (1.0 - flipped) / total, flipped / total
     for low in range((m + 1) // 2):
         high = m - 1 - low
-        at_low, at_high = load(table, (low, 0)), load(table, (high, 0))
-        store(table, (low, 0), (total - at_low) * upward + at_high * downward)
-        store(table, (high, 0), (total - at_high) * upward + at_low * downward)
+        over_low, over_high = total - load(table, (low, 0)), total - load(table, (high, 0))
+        # Subtracting twice rounds tiny weights to 0, before their products turn subnormal.
+        store(table, (low, 0), over_low * upward + (total - over_high) * downward)
+        store(table, (high, 0), over_high * upward + (total - over_low) * downward)
 
 
 @subroutine
@@ -57,34 +58,26 @@ def band_table(bands: Bands, first: int, m: int, table: Floats) -> None:
             table[np.uint64(r), lane] = bands.values[np.uint64(shift + r)]
 
 
-@inlined
-def row_weight(tables: Floats, places: Integers, i: int) -> Floats:
-    """The product of row i's marginal weights, which are the rows `places[i]` of `tables`."""
-    weight = load(tables, (places[i, 0], 0))
-    for j in range(1, places.shape[1]):
-        weight *= load(tables, (places[i, j], 0))
-    return weight
-
-
 @subroutine
 def total_weight(tables: Floats, places: Integers) -> Floats:
+    """The sum over the rows of the product of their marginal weights, `tables[places[i]]`."""
+    m, d = places.shape
     total = zeros()
-    if places.shape[1] == 2:  # a loop over two margins would cost more than its body
-        for i in range(len(places)):
-            total += load(tables, (places[i, 0], 0)) * load(tables, (places[i, 1], 0))
-    else:
-        for i in range(len(places)):
-            total += row_weight(tables, places, i)
+    for i in range(m):
+        weight = load(tables, (places[i, 0], 0)) * load(tables, (places[i, 1], 0))
+        for j in range(2, d):
+            weight *= load(tables, (places[i, np.uint64(j)], 0))
+        total += weight
     return total
 
 
 def short_beta_copula(ranks: Integers, points: Points) -> Floats:
-    """The beta copula of (m, d) ranks, for m up to `MOST_TRIALS`."""
+    """The beta copula of (m, d) ranks, for d >= 2 and m up to `MOST_TRIALS`."""
     m, d = ranks.shape
     places = np.ascontiguousarray(ranks - 1 + m * np.arange(d), dtype=np.uint32)
     levels = to_tiles(points.T.astype(np.float64, copy=False), LANES)
     totals = np.empty((len(levels), LANES))
-    _beta_totals(levels, places, reciprocals(m), aligned_zeros((d * m, LANES)), totals)
+    _beta_totals(levels, places, reciprocals(m), aligned_empty((d * m, LANES)), totals)
     return totals.ravel()[: len(points)] / m
 
 

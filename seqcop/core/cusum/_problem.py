@@ -42,6 +42,9 @@ class Problem:
     def n(self) -> int:
         return len(self.ranks)
 
+    def shape(self, replicates: int) -> Shape:
+        return Shape(self.n, self.ranks.shape[1], len(self.splits), len(self.points), replicates)
+
     def part(self, axis: str, index: int, count: int) -> "Problem":
         """One of `count` shares of the "points" or the "splits"."""
         items = getattr(self, axis)

@@ -3,14 +3,25 @@
 import numpy as np
 
 from seqcop.core._influence import influence
-from seqcop.core._jit import kernel
+from seqcop.core._jit import inplace_kernel
+from seqcop.core._simd import (
+    LANES,
+    aligned_empty,
+    aligned_zeros,
+    from_tiles,
+    larger,
+    load,
+    store,
+    to_tiles,
+    zeros_like,
+)
 from seqcop.core._slices import slices_of
 from seqcop.core._smoothings import Smoother
 from seqcop.core._types import Floats, Integers, Points
 from seqcop.core.cusum._problem import Engine, Shape
 
-_TILE = 128
-_STRETCH = 8
+_GROUP = 64  # points whose influences stay in the second-level cache
+_STRETCH = 64  # splits whose multipliers and squares stay in the first
 
 
 class HatReplicates(Engine):
@@ -28,13 +39,21 @@ class HatReplicates(Engine):
 
     def squares(self, resamples: Floats) -> Floats:
         problem = self.problem
-        squares = np.zeros((len(problem.splits), resamples.shape[1]), dtype=resamples.dtype)
-        for piece in slices_of(len(problem.points), min(256, 2**22 // problem.n)):
-            rows = self.influences(problem.points[piece]).astype(resamples.dtype, copy=False)
-            shares = (problem.splits / problem.n).astype(resamples.dtype)
-            totals = rows @ resamples
-            _bridge(rows, resamples, totals, problem.splits, shares, problem.takes_maximum, squares)
-        return squares
+        xi, dtype = to_tiles(resamples, LANES), resamples.dtype
+        squares = aligned_zeros((len(xi), len(problem.splits), LANES), dtype)
+        shares = (problem.splits / problem.n).astype(dtype)
+        for piece in slices_of(len(problem.points), min(_GROUP, max(2, 2**22 // problem.n))):
+            rows = self.influences(problem.points[piece]).astype(dtype, copy=False)
+            if len(rows) % 2:
+                rows = np.concatenate([rows, np.zeros_like(rows[:1])])
+            totals, running = (
+                to_tiles(rows @ resamples, LANES),
+                aligned_empty((len(rows), LANES), dtype),
+            )
+            _bridge(
+                rows, xi, totals, problem.splits, shares, problem.takes_maximum, running, squares
+            )
+        return from_tiles(squares, resamples.shape[1])
 
 
 class MarginReplicates(HatReplicates):
@@ -61,7 +80,7 @@ class MarginGaps(MarginReplicates):
         return squares
 
 
-@kernel
+@inplace_kernel
 def _bridge(
     influences: Floats,
     xi: Floats,
@@ -69,25 +88,32 @@ def _bridge(
     splits: Integers,
     shares: Floats,
     takes_maximum: bool,
+    running: Floats,
     squares: Floats,
 ) -> None:
-    """Add (the sum up to a split, less its share of the total) squared to `squares`."""
-    count = xi.shape[1]
-    running = np.zeros(totals.shape, dtype=xi.dtype)
-    for begin in range(0, count, _TILE):
-        low, high = np.uint64(begin), np.uint64(min(begin + _TILE, count))
+    """Merge (the sum up to a split, less its share of the total) squared, two points a pass."""
+    for tile in range(len(xi)):
+        for p in range(len(running)):
+            store(running, (p, 0), zeros_like(load(running, (p, 0))))
         for first in range(0, len(splits), _STRETCH):
-            for p in range(len(influences)):
-                for s in range(first, min(first + _STRETCH, len(splits))):
-                    for row in range(splits[s - 1] if s else 0, splits[s] - 1):
-                        weight = influences[p, row]
-                        for b in range(low, high):
-                            running[p, b] += weight * xi[row, b]
-                    row = splits[s] - 1
-                    weight, share = influences[p, row], shares[s]
-                    for b in range(low, high):
-                        value = running[p, b] + weight * xi[row, b]
-                        running[p, b] = value
-                        value -= share * totals[p, b]
-                        so_far, square = squares[s, b], value * value
-                        squares[s, b] = max(so_far, square) if takes_maximum else so_far + square
+            for p in range(0, len(running), 2):
+                one, other = influences[p], influences[p + 1]
+                sum_one, sum_other = load(running, (p, 0)), load(running, (p + 1, 0))
+                all_one, all_other = load(totals, (tile, p, 0)), load(totals, (tile, p + 1, 0))
+                row = np.uint64(splits[first - 1] if first else 0)
+                for s in range(np.uint64(first), np.uint64(min(first + _STRETCH, len(splits)))):
+                    while True:
+                        multipliers = load(xi, (tile, row, 0))
+                        sum_one += one[row] * multipliers
+                        sum_other += other[row] * multipliers
+                        row += np.uint64(1)
+                        if row == np.uint64(splits[s]):
+                            break
+                    a, b = sum_one - shares[s] * all_one, sum_other - shares[s] * all_other
+                    total = load(squares, (tile, s, 0))
+                    if takes_maximum:
+                        store(squares, (tile, s, 0), larger(total, larger(a * a, b * b)))
+                    else:
+                        store(squares, (tile, s, 0), total + a * a + b * b)
+                store(running, (p, 0), sum_one)
+                store(running, (p + 1, 0), sum_other)
