@@ -87,7 +87,7 @@ def test_a_stop_before_any_write_or_removal_resumes(overwrite, tmp_path, monkeyp
 
 
 def long_test():
-    return seqcop.changepoint_test(normal_rows(200), n_resamples=1024, rng=3, compute=False)
+    return seqcop.changepoint_test(normal_rows(120), n_resamples=1024, rng=3, compute=False)
 
 
 def save_and_get_killed(store):

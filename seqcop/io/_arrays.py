@@ -112,7 +112,7 @@ def _with_time(dataset: xr.Dataset, time: str | None) -> tuple[xr.Dataset, str]:
         name = _find(dict.fromkeys([*dataset.dims, *vectors]), time, "--time", "dimension")
         dim = str(name if name in dataset.dims else dataset[name].dims[0])
     if name != dim:
-        dataset = dataset.assign_coords({dim: dataset[name].values}).drop_vars(name)
+        dataset = dataset.assign_coords({dim: dataset[name].values}).drop_vars([name])
     return dataset, dim
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import cloudpickle
 import dask.array as da
 import numpy as np
+from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Task, TaskRef
 
@@ -29,32 +30,45 @@ def _save(member: Member, block: Any, *index: int) -> None:
     member.save_block(index, block)
 
 
-def _all_saved(*_: None) -> np.ndarray:
-    return np.array(True)
+def _all_saved(*_: None) -> None:
+    """Only waits for its arguments."""
 
 
-def writing_graph(arrays: list[tuple[Member, da.Array]]) -> da.Array | None:
+def writing_graph(arrays: list[tuple[Member, da.Array]]) -> Delayed | None:
     """One collection, so that variables share their tasks; or None if no block is missing."""
     merged = HighLevelGraph.merge(*(array.__dask_graph__() for _, array in arrays))
-    layers, needs = dict(merged.layers), dict(merged.dependencies)
+    layers: dict[str, Any] = dict(merged.layers)
+    needs = dict(merged.dependencies)
     writes: dict[str, dict[Any, Task]] = {}
     for member, array in arrays:
         done = member.done()
         if done and array.name in layers:
             # Whatever depends on a finished block now reads it, and its makers are culled.
-            tasks = dict(layers[array.name]) | reading_tasks(member, array.name, done)
-            layers[array.name] = MaterializedLayer(tasks, layers[array.name].annotations)
+            layers[array.name] = dict(layers[array.name]) | reading_tasks(member, array.name, done)
         # A fresh name, or a cluster could answer from its memory of an earlier save.
         name = f"store-{uuid.uuid4().hex}"
         if tasks := _writing_tasks(member, array.name, name, done):
             writes[name], needs[name] = tasks, set(array.__dask_layers__())
     if not writes:
         return None
-    last = f"stored-{uuid.uuid4().hex}"
-    every = [TaskRef(key) for tasks in writes.values() for key in tasks]
-    closing = {last: {(last,): Task((last,), _all_saved, *every)}}
-    graph = HighLevelGraph(layers | writes | closing, needs | {last: set(writes)})
-    return da.Array(graph, last, chunks=(), dtype=bool)
+    keys = [key for tasks in writes.values() for key in tasks]
+    return _writes_first(da.optimize(HighLevelGraph(layers | writes, needs), keys), keys)
+
+
+def _writes_first(graph: Any, keys: list[Any]) -> Delayed:
+    """Give priority to the writes that Dask has not fused with their block's making.
+
+    A cluster would put them off while other work remains, and a kill would lose those blocks.
+    """
+    work, last = dict(graph), f"stored-{uuid.uuid4().hex}"
+    writes = {key: work.pop(key) for key in keys if getattr(work[key], "func", None) is _save}
+    layers: dict[str, Any] = {
+        f"work-{last}": work,
+        f"writes-{last}": MaterializedLayer(writes, annotations={"priority": 1}),
+        last: {last: Task(last, _all_saved, *map(TaskRef, keys))},
+    }
+    earlier = {name: set(list(layers)[:i]) for i, name in enumerate(layers)}
+    return Delayed(last, HighLevelGraph(layers, earlier))
 
 
 def _writing_tasks(member: Member, source: str, name: str, done: set[Index]) -> dict[Any, Task]:

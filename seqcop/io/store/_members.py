@@ -170,7 +170,8 @@ class Member:
         """The labels of these blocks, and None elsewhere."""
         labels = np.full(self.shape, None, dtype=object)
         for index in done:
-            labels[(*self._region(index), ...)] = self.read_block(index)
+            region: Any = (*self._region(index), ...)  # so that a 0-d block is not nested
+            labels[region] = self.read_block(index)
         return labels
 
     def _read(self, indices: list[Index], region: Any) -> Any:
