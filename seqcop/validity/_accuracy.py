@@ -12,7 +12,7 @@ from seqcop.core._smoothings import resolve_smoothing
 from seqcop.core._streams import resolve_seed
 from seqcop.core._types import Floats, Points, Ranks
 from seqcop.validity._families import as_generator
-from seqcop.validity._procedure import Procedure, check_process_options, ranked, true_copula
+from seqcop.validity._procedure import Procedure, check_options, ranked, true_copula
 from seqcop.validity._simulate import Sample
 
 
@@ -88,7 +88,7 @@ class SmoothingGap(Procedure):
 
     def __init__(self, *, smoothing: Any = "beta", n_resamples: int = 20, **options: Any) -> None:
         resolve_smoothing(smoothing)
-        check_process_options("SmoothingGap", options)
+        check_options("SmoothingGap", sequential_process, options)
         super().__init__(smoothing=smoothing, n_resamples=n_resamples, **options)
 
     def __call__(self, sample: Sample, rng: Any) -> dict[str, float]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from seqcop.api._margins import margin_test
 from seqcop.api._process import sequential_process
 from seqcop.api._scan import scan_test
 from seqcop.api._segment import _check_segmentable, _regimes, _test_here
@@ -15,7 +16,7 @@ from seqcop.core._streams import resolve_seed
 from seqcop.core._types import Floats
 from seqcop.core.cusum._series import run_margin_test, run_test
 from seqcop.core.cusum._settings import TestSettings
-from seqcop.validity._procedure import Procedure, check_process_options, ranked
+from seqcop.validity._procedure import Procedure, check_options, ranked
 from seqcop.validity._simulate import Sample
 
 
@@ -41,9 +42,10 @@ class Rejection(Procedure):
         check_choice("test", test, ["changepoint", "margin", "scan"])
         self._level = check_number("level", level, 0, 1)
         if test == "scan":
-            check_process_options("Rejection", options)
+            check_options("Rejection", sequential_process, options)
             self._pvalue = partial(_scan_pvalue, options)
         elif test == "margin":
+            check_options("Rejection", margin_test, options)
             settings = settings_from_options("Rejection", {"method": "hat"} | options)
             self._pvalue = partial(_margin_pvalue, settings)
         else:

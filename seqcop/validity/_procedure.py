@@ -1,11 +1,11 @@
 """What the built-in procedures share."""
 
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 from dask.base import normalize_token
 
-from seqcop.api._process import sequential_process
 from seqcop.core._ranked import RankedSeries, rank_series
 from seqcop.core._streams import resolve_seed
 from seqcop.validity._designs import name_of
@@ -41,7 +41,8 @@ def true_copula(sample: Sample, procedure: str) -> Any:
     return sample.copula
 
 
-def check_process_options(procedure: str, options: dict[str, Any]) -> None:
-    allowed = inspect.signature(sequential_process).parameters.keys() - {"x", "rng"}
+def check_options(procedure: str, function: Callable[..., Any], options: dict[str, Any]) -> None:
+    """Refuse the names that `function` does not take, or that the study itself supplies."""
+    allowed = inspect.signature(function).parameters.keys() - {"x", "rng"}
     for name in sorted(options.keys() - allowed):
         raise TypeError(f"{procedure}() got an unexpected keyword argument {name!r}")
