@@ -1,11 +1,12 @@
 """Compute lazy results on whichever Dask scheduler is active."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import dask
 import dask.threaded
+import xarray as xr
 from dask.base import get_scheduler, unpack_collections
 from dask.callbacks import Callback
 from dask.system import CPU_COUNT
@@ -25,6 +26,26 @@ def run(*lazy: Any, progress: bool | None = None, description: str = "") -> tupl
     """
     show = is_interactive() if progress is None else check_flag("progress", progress)
     delay = QUIET_SECONDS if progress is None else 0.0
+    # Given a whole Dataset, Dask can fuse away a variable that another one is computed from.
+    separate = [_lazy_variables(item) if isinstance(item, xr.Dataset) else item for item in lazy]
+    return tuple(
+        _filled(item, values) if isinstance(item, xr.Dataset) else values
+        for item, values in zip(lazy, _compute(separate, show, description, delay), strict=True)
+    )
+
+
+def _lazy_variables(dataset: xr.Dataset) -> dict[Any, Any]:
+    return {name: v.data for name, v in dataset.variables.items() if v.chunks is not None}
+
+
+def _filled(dataset: xr.Dataset, values: dict[Any, Any]) -> xr.Dataset:
+    filled = dataset.copy()
+    for name, value in values.items():
+        filled.variables[name].data = value
+    return filled
+
+
+def _compute(lazy: Sequence[Any], show: bool, description: str, delay: float) -> Sequence[Any]:
     with single_threaded_blas():
         if not show:
             return dask.compute(*lazy, scheduler=_active_scheduler())
@@ -57,7 +78,7 @@ def _active_scheduler() -> Callable[..., Any]:
     return (get_scheduler() if may_differ else None) or dask.threaded.get
 
 
-def _watch_threads(lazy: tuple[Any, ...], description: str, delay: float) -> tuple[Any, ...]:
+def _watch_threads(lazy: Sequence[Any], description: str, delay: float) -> Sequence[Any]:
     tally = LocalTally()
     # Passed, not registered: a registered callback would also count other threads' tasks.
     callbacks = [*Callback.active, tally.callbacks]
@@ -66,8 +87,8 @@ def _watch_threads(lazy: tuple[Any, ...], description: str, delay: float) -> tup
 
 
 def _watch_cluster(
-    client: Any, lazy: tuple[Any, ...], description: str, delay: float
-) -> tuple[Any, ...]:
+    client: Any, lazy: Sequence[Any], description: str, delay: float
+) -> Sequence[Any]:
     collections, repack = unpack_collections(*lazy)
     if not collections:
         return lazy

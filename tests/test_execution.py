@@ -9,6 +9,7 @@ import time
 
 import dask
 import dask.array as da
+import numpy as np
 import pytest
 import xarray as xr
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -180,3 +181,11 @@ def test_an_interrupt_cancels_a_clusters_tasks(progress, client, ctrl_c):
     gate.set()
     assert kept.tb
     assert not busy
+
+
+def test_variables_computed_from_each_other_all_arrive():
+    total = xr.DataArray(da.ones((4, 3), chunks=(1, 3)), dims=("a", "b")).sum("b") / 3
+    gap = (total - np.arange(4.0)) / 2
+    lazy = xr.Dataset({"total": total, "gap": gap, "large": abs(gap) > 0.7})
+    xr.testing.assert_identical(run(lazy)[0], lazy.compute())
+    assert lazy.chunks

@@ -1,7 +1,9 @@
 """What the commands do: read, call the library, present."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from itertools import count
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -91,6 +93,28 @@ def bootstrap(
             compute=False,
         )
         present(computed(result, job), job)
+
+
+def calibrate(source: Input, test: Test, job: Job, **study: Any) -> None:
+    data = load(source)
+    with started(job) as seed:
+        result = seqcop.validity.calibrate(
+            **data, **test.keywords(), **study, rng=seed, compute=False
+        )
+        present(computed(result, job), job)
+
+
+def reproduce(name: str, job: Job, samples: int, resamples: int) -> None:
+    if name.startswith("figure") and job.plot is None:
+        job = replace(job, plot=_unused_name(name))
+    with started(job) as seed:
+        result = seqcop.validity.reproduce(name, samples=samples, resamples=resamples, rng=seed)
+        present(computed(result, job), job, about={"plot": job.plot} if job.plot else None)
+
+
+def _unused_name(stem: str) -> str:
+    names = (f"{stem}-{number}.png" if number > 1 else f"{stem}.png" for number in count(1))
+    return next(name for name in names if not Path(name).exists())
 
 
 def _describe(store: str) -> Any:

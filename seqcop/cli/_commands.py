@@ -4,7 +4,17 @@ from typing import Annotated
 
 import typer
 
-from seqcop.cli._options import Input, Job, Level, Printing, Process, Resamples, Smoothing, Test
+from seqcop.cli._options import (
+    Input,
+    Job,
+    Level,
+    Printing,
+    Process,
+    Resamples,
+    SimulatedTest,
+    Smoothing,
+    Test,
+)
 
 
 def changepoint(
@@ -63,6 +73,35 @@ def bootstrap(
     from seqcop.cli import _analyses
 
     _analyses.bootstrap(source, job, statistic, confidence_level, smoothing, resamples)
+
+
+def calibrate(
+    source: Input,
+    test: SimulatedTest,
+    job: Job,
+    level: Level = 0.05,
+    change: Annotated[
+        float | None, typer.Option(help="The change in Kendall's tau to detect; 0.2 by default.")
+    ] = None,
+    at: Annotated[float, typer.Option(help="The fraction of the rows before it.")] = 0.5,
+    samples: Annotated[int, typer.Option(metavar="N", help="Series to simulate.")] = 500,
+) -> None:
+    """Measure the test's false-alarm rate and power on simulated series like these."""
+    from seqcop.cli import _analyses
+
+    _analyses.calibrate(source, test, job, level=level, change=change, at=at, samples=samples)
+
+
+def reproduce(
+    name: Annotated[str, typer.Argument(help="table1 to table4, or figure1 to figure4.")],
+    job: Job,
+    samples: Annotated[int, typer.Option(metavar="N", help="Samples for each cell.")] = 1000,
+    resamples: Resamples = 1000,
+) -> None:
+    """Recompute a table or figure of Kojadinovic and Yi's paper."""
+    from seqcop.cli import _analyses
+
+    _analyses.reproduce(name, job, samples, resamples)
 
 
 def info(

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from seqcop._version import __version__
-from seqcop.cli import _commands, _validity_commands
+from seqcop.cli import _commands
 from seqcop.cli._groups import with_groups
 from seqcop.cli._messages import messages_on_stderr, say
 
@@ -23,8 +23,8 @@ for command in (
     _commands.process,
     _commands.scan,
     _commands.bootstrap,
-    _validity_commands.calibrate,
-    _validity_commands.reproduce,
+    _commands.calibrate,
+    _commands.reproduce,
     _commands.info,
 ):
     app.command()(with_groups(command))

@@ -93,6 +93,11 @@ class Test(Multipliers):
 
 
 @dataclass(frozen=True)
+class SimulatedTest(Test):
+    resamples: Resamples = 199
+
+
+@dataclass(frozen=True)
 class Process(Multipliers):
     smoothing: Smoothing = "beta"
     method: Annotated[str, _method(metavar="NAME", help="check or hat.")] = "check"

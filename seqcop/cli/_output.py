@@ -12,7 +12,7 @@ import xarray as xr
 from seqcop.api._labels import label_text
 from seqcop.cli._options import Printing
 from seqcop.report._summary import summary
-from seqcop.report._text import loaded
+from seqcop.report._text import STUDIES, loaded
 
 _PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps", "tif", "tiff", "webp")
 _LONG_DIMS = ("split", "replicate", "time", "s", "t", "u", "draw")
@@ -50,10 +50,11 @@ def fields(result: xr.Dataset) -> dict[str, Any]:
     """The scalar fields, which are lists over any cells, pairs or segments, and the settings."""
     if "pseudo_observations" in result:
         result = result.drop_dims("margin")
-    long_dims = _LONG_DIMS + ("sample",) * ("margins" not in result.attrs)
-    short = loaded(result, *long_dims)
+    is_study = result.attrs["seqcop_result"] in STUDIES
+    short = loaded(result, *(("sample",) if is_study else _LONG_DIMS))
     values = {name: short[name].values for name in (*short.data_vars, *short.coords)}
-    return values | {"settings": result.attrs}
+    dims = {name: array.dims for name, array in short.data_vars.items() if array.ndim > 1}
+    return values | ({"dims": dims} if dims else {}) | {"settings": result.attrs}
 
 
 def present(

@@ -8,7 +8,16 @@ import xarray as xr
 from dask.utils import format_bytes
 
 from seqcop.report import _test_summary
-from seqcop.report._text import kind_of, loaded, margin_names, name, percent, printable, table
+from seqcop.report._text import (
+    STUDIES,
+    kind_of,
+    loaded,
+    margin_names,
+    name,
+    percent,
+    printable,
+    table,
+)
 
 _SETTINGS = {
     "smoothing": "smoothing {}",
@@ -34,7 +43,7 @@ class Summary(str):
 
 def summary(result: Any, *, level: float = 0.05) -> Summary:
     kind = kind_of(result, level)
-    if kind in ("study", "reproduce", "calibrate"):
+    if kind in STUDIES:
         from seqcop.report._validity_summary import summarise
 
         return Summary(summarise(result))

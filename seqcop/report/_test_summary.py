@@ -73,6 +73,9 @@ def margins(result: xr.Dataset, level: float) -> list[str]:
         return _cells(result, level, "A margin's own distribution changed", "tests")
     result = result if "margin" in result.dims else result.expand_dims("margin")
     entries, rest = _listed(result, "margin")
+    # The level is shared among the columns, as far as the replicates can resolve it.
+    level = min(level, max(level / result.sizes["margin"], 1 / (result.attrs["n_resamples"] + 1)))
+    each = f"(level {100 * level:.2g}% each)"
     rows = []
     for margin in entries:
         finding = "no change found"
@@ -85,8 +88,8 @@ def margins(result: xr.Dataset, level: float) -> list[str]:
             finding = f"changed at {when(margin['changepoint'])}: {', '.join(moves)}"
         rows.append([name(margin["margin"]), pvalue_text(margin["pvalue"]), finding])
     if not (result["pvalue"] <= level).any():
-        return ["No margin's own distribution was found to change.", *table(rows), *rest]
-    caution = "A margin's own distribution changed, and the copula test assumes that none did."
+        return [f"No margin's own distribution was found to change {each}.", *table(rows), *rest]
+    caution = f"A margin changed {each}, and the copula test assumes that none did."
     return [caution, *table(rows), *rest]
 
 

@@ -10,6 +10,8 @@ from seqcop._execution import run
 from seqcop.api._labels import label_text
 from seqcop.core._checks import check_number
 
+STUDIES = ("study", "reproduce", "calibrate")
+
 
 def kind_of(result: xr.Dataset | xr.DataArray, level: float) -> str:
     check_number("level", level, 0, 1)
