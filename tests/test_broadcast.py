@@ -83,9 +83,9 @@ def test_statuses_say_why_a_cell_is_masked():
 def test_cftime_calendars_keep_their_dates():
     days = xr.date_range("2000-02-01", periods=60, calendar="360_day", use_cftime=True)
     x = field().assign_coords(time=days).chunk(time=30)
-    result = seqcop.changepoint_test(x, n_resamples=5, rng=1).compute()
-    assert result.changepoint[1, 1].item() == days[int(result.n_before[1, 1])]
+    result = seqcop.changepoint_test(x, n_resamples=5, rng=1)
     assert result.changepoint[0, 0].isnull()
+    assert result.changepoint[1, 1].values == days[int(result.n_before[1, 1])]
 
 
 def test_many_small_cells_share_a_task():

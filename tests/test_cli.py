@@ -113,7 +113,7 @@ def test_calibrate_and_reproduce(cli, tmp_path):
     rates = cli("calibrate", MONTHLY, *QUICK, "--samples", 4, "--change", 0.3, "--json")
     assert rates["false_alarm_low"] <= rates["false_alarm_rate"] <= rates["false_alarm_high"]
     assert rates["settings"]["change"] == 0.3
-    assert "paper" in cli("reproduce", "table1", "--samples", 2, "--resamples", 9).out
+    assert "of 64 within" in cli("reproduce", "table1", "--samples", 2, "--resamples", 9).out
     (tmp_path / "figure1.png").write_text("mine")
     assert "figure1-2.png" in cli("reproduce", "figure1", "--samples", 2, "--resamples", 9).out
     assert (tmp_path / "figure1.png").read_text() == "mine"

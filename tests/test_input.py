@@ -34,6 +34,7 @@ def changed(value, row=3):
         (FRAME.astype("Float64"), {}),
         (FRAME.astype(object), {}),
         (FRAME.reset_index(), {"dim": "day"}),
+        (FRAME.assign(time=range(60)), {}),
         (FRAME.set_axis(["a", "a"], axis=1), {}),
         (FRAME.set_axis(pd.MultiIndex.from_product([range(5), range(12)])), {}),
         (FRAME.to_xarray(), {}),
@@ -89,7 +90,7 @@ def test_bad_data_name_the_cause(x, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"smoothing": "Beta"}, "smoothing must be one of 'none', .*got 'Beta'"),
+        ({"smoothing": "Beta"}, "smoothing must be one of 'auto', 'none', .*got 'Beta'"),
         ({"method": "seq"}, "method must be one of 'check', 'hat', 'permutation'"),
         ({"statistic": 2}, "statistic must be one of"),
         ({"gamma": 0.6}, r"gamma must be a number in \[0, 0.5\]"),

@@ -168,6 +168,7 @@ class Cells:
         axes += tuple(new_axes)
         leading = {part.axes[0]: i for i, part in enumerate(inputs) if not part.per_cell}
         per_cell = [part.per_cell for part in inputs]
+        block: Callable[..., Any]
         if dtype is object:
             block = partial(_object_block, function, per_cell)
         else:
@@ -183,7 +184,7 @@ class Cells:
 
         A chain holds one partial result at a time where a tree would hold several.
         """
-        source = blocks.array
+        source: Any = blocks.array
         name = f"{label}-{tokenize(combine, source)}"
         graph: dict[Any, Any] = {}
         *outer, length = source.numblocks

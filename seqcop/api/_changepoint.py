@@ -78,7 +78,7 @@ def changepoint_test(
         "float32" makes the replicates faster. The statistic is always float64.
     dim, margin_dim
         The time and margin dimensions, by default "time" and "margin", or the first and second of
-        two. For a DataFrame, `dim` may name the column that labels the rows.
+        two. For a DataFrame, a column of the name `dim` labels the rows.
     ties
         "random" breaks ties at random, once; "raise" refuses them.
     nan_policy

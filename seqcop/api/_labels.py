@@ -59,7 +59,7 @@ def _take(gaps: bool, positions: Floats, labels: NDArray[Any]) -> NDArray[Any]:
     taken = labels[np.where(absent, 0, positions).astype(np.int64).ravel()]
     if gaps:
         taken = taken.astype(np.float64) if taken.dtype.kind in "iub" else taken
-        taken[absent.ravel()] = None if taken.dtype.kind in "OMm" else np.nan
+        taken[absent.ravel()] = None if taken.dtype.kind in "Mm" else np.nan
     return taken.reshape(np.shape(positions))
 
 

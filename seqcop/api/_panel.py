@@ -108,8 +108,9 @@ def _not_numeric(name: Any, values: Any, labels: NDArray[Any] | None = None) -> 
 
 
 def _from_frame(frame: pd.DataFrame, dim: Hashable | None) -> Panel:
-    if dim is not None and dim in frame.columns:
-        frame = frame.set_index(dim)
+    labelling = "time" if dim is None else dim
+    if labelling in frame.columns:
+        frame = frame.set_index(labelling)
     elif dim not in (None, "time", frame.index.name):
         raise ValueError(f"dim={dim!r} is neither the index nor one of {shown(list(frame))}")
     _check_size(*frame.shape)

@@ -1,8 +1,6 @@
 """The sequential empirical copula process and its multiplier replicates, over (s, t, u)."""
 
 from collections.abc import Callable, Hashable, Mapping
-from functools import partial
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -10,11 +8,10 @@ import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from seqcop.api import _limits
-from seqcop.api._cells import Blocks, Cells, along, numbered
-from seqcop.api._estimators import estimate_of
 from seqcop.api._labels import labels_at
 from seqcop.api._panel import as_panel
-from seqcop.api._process_chunks import check_chunks, process_chunks
+from seqcop.api._process_chunks import check_chunks
+from seqcop.api._process_graph import AXES, ProcessSettings, process_blocks, process_cells
 from seqcop.api._results import labelled, point_coords, provenance
 from seqcop.api._screening import Demands, screened
 from seqcop.api._settings import (
@@ -24,8 +21,6 @@ from seqcop.api._settings import (
     evaluation_points,
     resampling_attrs,
 )
-from seqcop.api._test_graph import bandwidth_blocks, resample_blocks
-from seqcop.core import _windows
 from seqcop.core._checks import (
     check_choice,
     check_flag,
@@ -36,15 +31,10 @@ from seqcop.core._checks import (
     shown,
 )
 from seqcop.core._derivatives import resolve_derivatives
-from seqcop.core._ranked import RankedSeries
 from seqcop.core._ranks import tolerant_floor
-from seqcop.core._resampling import Resampling
-from seqcop.core._slices import slices_of
 from seqcop.core._smoothings import resolve_smoothing
-from seqcop.core._streams import BLOCK, resolve_seed
+from seqcop.core._streams import resolve_seed
 from seqcop.core._types import Floats
-
-_AXES = ("s", "t", "u", "replicate")
 
 
 def sequential_process(
@@ -101,7 +91,7 @@ def sequential_process(
     estimator = resolve_derivatives(derivatives, smoother)
     check_choice("method", method, ["check", "hat"])
     resampling = check_resampling(multipliers, bandwidth, n_resamples, dtype)
-    center, fixed = check_flag("center", center), check_chunks(chunks, _AXES)
+    center, fixed = check_flag("center", center), check_chunks(chunks, AXES)
     s, t = _fractions("s", s), _fractions("t", t)
     if copula is not None and not callable(copula):
         raise TypeError(f"copula must be a function of (P, d) points; got {shown(copula)}")
@@ -113,47 +103,14 @@ def sequential_process(
     n, points = panel.n, evaluation_points(u, panel.d)
     check_resampling_fits(resampling, n)
 
-    sizes = dict(zip(_AXES, (len(s), len(t), len(points), resampling.count), strict=True))
-    per_row = (1 + 2 * panel.d) * smoother.seconds_per_weight(n / 3) + 6e-11 * resampling.count
-    seconds = (
-        len(s) * len(t) / 2 * (5e-4 + len(points) * (n / 3 * per_row + 4e-9 * resampling.count))
+    settings = ProcessSettings(smoother, estimator, method, resampling, center)
+    known = (
+        None if copula is None else check_returned("copula", copula(points.copy()), (len(points),))
     )
-    lengths = process_chunks(sizes, fixed, n, seconds / panel.cell_count)
-    values = np.prod(list(lengths.values())) + lengths["s"] * lengths["t"] * lengths["u"] * n
-    cells = Cells(panel, demands, seed, seconds, int(values))
     first, last = tolerant_floor(n * s), tolerant_floor(n * t)
-    starts = along("s", np.column_stack([s, first]), lengths["s"])
-    stops = along("t", np.column_stack([t, last]), lengths["t"])
-    at = along("u", points, lengths["u"])
-    tile = starts, stops, at
-
-    n_obs = cells.map("n_obs", _windows.window_sizes, starts, stops, axes=_AXES[:2])
-    estimates = partial(_windows.window_estimates, smoother)
-    estimate = cells.map("estimate", estimates, *tile, axes=_AXES[:3])
-    if copula is None:
-        centre = cells.map("copula", partial(estimate_of, smoother), at, axes=("u",))
-    else:
-        known = check_returned("copula", copula(points.copy()), (len(points),))
-        centre = along("u", known, lengths["u"])
-    process = cells.map("process", _process, estimate, centre, *tile, axes=_AXES[:3])
-
-    bandwidths = bandwidth_blocks(cells, resampling)
-    xi = _multiplier_blocks(cells, resampling, bandwidths, lengths["replicate"], center)
-    options = smoother, estimator, resampling.dtype
-    if method == "check":
-        build, combine, inputs = _windows.window_influences, _windows.check_replicates, tile
-    else:
-        build, combine, inputs = _windows.scaled_influence, _windows.hat_replicates, (at,)
-    own_axes = tuple(part.axes[0] for part in inputs)
-    rows = cells.map("influence", partial(build, *options), *inputs, axes=own_axes, dtype=object)
-    numbers = numbered("replicate", resampling.count, lengths["replicate"])
-    replicates = cells.map(
-        "replicates", combine, *tile, numbers, rows, xi, axes=_AXES, dtype=resampling.dtype
-    )
-
-    blocks = {"estimate": estimate, "process": process, "replicates": replicates}
-    blocks |= {"n_obs": n_obs, "n_total": cells.map("n_total", attrgetter("n"))}
-    blocks["bandwidth"] = bandwidths
+    axes = {"s": np.column_stack([s, first]), "t": np.column_stack([t, last]), "u": points}
+    cells, lengths = process_cells(panel, demands, seed, settings, axes, fixed)
+    blocks = process_blocks(cells, settings, axes, lengths, known)
     coords = point_coords(points) | {
         "s": s,
         "t": t,
@@ -187,32 +144,3 @@ def _fractions(name: str, value: Any) -> Floats:
     if fractions.ndim != 1 or fractions[0] < 0 or fractions[-1] > 1 or any(np.diff(fractions) <= 0):
         raise ValueError(f"{name} must be {wanted}; got {shown(value)}")
     return fractions
-
-
-def _process(
-    series: RankedSeries, estimate: Floats, centre: Floats, starts: Floats, stops: Floats, _: Any
-) -> Floats:
-    sizes = _windows.window_sizes(series, starts, stops)[..., None]
-    return sizes / np.sqrt(series.n) * (estimate - centre) + 0.0  # adding 0 clears the sign of -0
-
-
-def _multiplier_blocks(
-    cells: Cells, resampling: Resampling, bandwidths: Blocks, chunk: int, center: bool
-) -> Blocks:
-    numbers = numbered("replicate", resampling.count, chunk)
-    xi = resample_blocks(cells, resampling, bandwidths, numbers)
-    if not center:
-        return xi
-    # Replicates are linear in the multipliers, so centring these centres them.
-    mean = cells.map("mean", partial(_mean_multipliers, resampling), bandwidths, dtype=object)
-    return cells.map("centred", _less, xi, mean, axes=xi.axes, dtype=object)
-
-
-def _mean_multipliers(resampling: Resampling, series: RankedSeries, bandwidth: float) -> Floats:
-    pieces = (range(part.start, part.stop) for part in slices_of(resampling.count, BLOCK))
-    sums = (resampling.draw(series, bandwidth, part).sum(axis=1, dtype=float) for part in pieces)
-    return np.asarray(sum(sums) / resampling.count, dtype=resampling.dtype)[:, None]
-
-
-def _less(series: RankedSeries, xi: Floats, mean: Floats) -> Floats:
-    return xi - mean

@@ -44,7 +44,7 @@ def process_chunks(
         step = even_step(sizes["replicate"], max(BLOCK, min(1024, _MULTIPLIERS // n)))
         chunks["replicate"] = min(sizes["replicate"], math.ceil(step / BLOCK) * BLOCK)
     pairs = min(_CHUNK_VALUES // chunks["replicate"], _INFLUENCES // n)
-    windows = pairs // settle("u", min(pairs, 512))
+    windows: float = pairs // settle("u", min(pairs, 512))
     if seconds > 0.2:
         windows = min(windows, sizes["s"] * sizes["t"] * sizes["u"] / chunks["u"] / _CHUNKS_WANTED)
     rows = settle("s", windows // chunks["t"] if "t" in chunks else math.sqrt(windows))

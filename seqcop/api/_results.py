@@ -31,7 +31,7 @@ def point_coords(points: Points) -> dict[Hashable, Any]:
 
 
 def labelled(
-    cells: Cells, variables: Variables, coords: Mapping[Hashable, Any], attrs: dict[str, Any]
+    cells: Cells, variables: Variables, coords: Mapping[Any, Any], attrs: dict[str, Any]
 ) -> xr.Dataset:
     """A Dataset of variables that have the cells' dimensions and then their own."""
     panel = cells.panel

@@ -10,12 +10,11 @@ import xarray as xr
 
 from seqcop._execution import run
 from seqcop.api._labels import labels_at
+from seqcop.api._process_graph import AXES
 from seqcop.api._results import provenance
 from seqcop.core._checks import check_number, shown
 from seqcop.core._types import Floats
 from seqcop.core.cusum._series import reaches
-
-_AXES = ("s", "t", "u", "replicate")
 
 
 def scan_test(process: xr.Dataset) -> xr.Dataset:
@@ -30,10 +29,10 @@ def scan_test(process: xr.Dataset) -> xr.Dataset:
         `statistic`, `pvalue`, `start` and `stop` (the first and last label of the window that
         differs most from the whole), `scan(s, t)` and `null_distribution(replicate)`.
     """
-    _check_process(process, _AXES)
-    cell_dims = tuple(dim for dim in process["replicates"].dims if dim not in _AXES)
+    _check_process(process, AXES)
+    cell_dims = tuple(dim for dim in process["replicates"].dims if dim not in AXES)
     estimate, replicates, n_obs = (
-        da.asarray(process[name].transpose(*cell_dims, *_AXES[:count]).data)
+        da.asarray(process[name].transpose(*cell_dims, *AXES[:count]).data)
         for name, count in (("estimate", 3), ("replicates", 4), ("n_obs", 2))
     )
     first, last = (np.flatnonzero(process[a].values == end) for a, end in (("s", 0), ("t", 1)))
@@ -47,18 +46,18 @@ def scan_test(process: xr.Dataset) -> xr.Dataset:
     scan = n * share**2 * (gaps**2).mean(axis=-1)
     cells = tuple(f"cell_{i}" for i in range(len(cell_dims)))
     squares = da.blockwise(
-        *(_bridge_squares, cells + _AXES),
-        *(replicates, cells + _AXES),
-        *(replicates[(*whole, slice(None), slice(None))], cells + _AXES),
-        *(share, cells + _AXES[:2]),
+        *(_bridge_squares, cells + AXES),
+        *(replicates, cells + AXES),
+        *(replicates[(*whole, slice(None), slice(None))], cells + AXES),
+        *(share, cells + AXES[:2]),
         adjust_chunks={"u": 1},
         meta=np.empty((0,) * replicates.ndim),
     )
     null = _largest(squares.sum(axis=-2), (-3, -2)) / replicates.shape[-2]
     verdict = da.blockwise(
         *(partial(_verdict, replicates.dtype.name), (*cells, "field")),
-        *(scan, cells + _AXES[:2]),
-        *(null, cells + _AXES[3:]),
+        *(scan, cells + AXES[:2]),
+        *(null, cells + AXES[3:]),
         new_axes={"field": 4},
         concatenate=True,
         meta=np.empty((0,) * (len(cells) + 1)),
@@ -69,8 +68,8 @@ def scan_test(process: xr.Dataset) -> xr.Dataset:
         "pvalue": ((), verdict[..., 1]),
         "start": ((), labels_at(process["s_time"].values, verdict[..., 2], gaps=masked)),
         "stop": ((), labels_at(process["t_time"].values, verdict[..., 3], gaps=masked)),
-        "scan": (_AXES[:2], scan),
-        "null_distribution": (_AXES[3:], null),
+        "scan": (AXES[:2], scan),
+        "null_distribution": (AXES[3:], null),
     }
     result = xr.Dataset(
         {name: (cell_dims + dims, data) for name, (dims, data) in variables.items()}
@@ -91,17 +90,17 @@ def confidence_band(process: xr.Dataset, *, confidence_level: float = 0.95) -> x
     """
     level = check_number("confidence_level", confidence_level, 0, 1)
     _check_process(process, ["replicate"])
-    widest = abs(process["replicates"])
+    widest = abs(process["replicates"].variable)
     widest = widest.max("u", skipna=False) if "u" in widest.dims else widest
     critical = xr.apply_ufunc(
         partial(np.quantile, q=level, axis=-1),
-        widest.chunk(replicate=-1) if widest.chunks else widest,
+        widest.chunk({"replicate": -1}) if widest.chunks else widest,
         input_core_dims=[["replicate"]],
         dask="parallelized",
         output_dtypes=[widest.dtype],
     )
-    estimate, n_obs = process["estimate"], process["n_obs"]
-    half = critical * np.sqrt(process["n_total"]) / n_obs.where(n_obs > 0)
+    estimate, n_obs, n = (process[name].variable for name in ("estimate", "n_obs", "n_total"))
+    half = critical * n**0.5 / n_obs.where(n_obs > 0)
     low, high = (estimate - half).clip(0, 1), (estimate + half).clip(0, 1)
     band = xr.Dataset({"estimate": estimate, "low": low, "high": high})
     return _like(process, band, provenance("confidence_band", confidence_level=level))
@@ -140,7 +139,7 @@ def _largest(values: da.Array, axes: tuple[int, ...]) -> da.Array:
     return da.reduction(values, _fmax, _fmax, axis=axes, dtype=values.dtype)
 
 
-def _fmax(values: Floats, axis: Any, keepdims: bool) -> Floats:
+def _fmax(values: Floats, axis: Any, keepdims: Any) -> Floats:
     return np.fmax.reduce(values, axis=axis, keepdims=keepdims, initial=np.nan)
 
 

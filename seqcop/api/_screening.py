@@ -70,7 +70,7 @@ class Screen:
         """Screen (cells..., time, margin) values, whose cells have these flat numbers."""
         block, ids = block.reshape(-1, *block.shape[-2:]), np.ravel(ids)
         self._refuse_first(np.isinf(block), ids, "is infinite", "replace it, with NaN if need be")
-        missing = np.isnan(block)
+        missing: Any = np.isnan(block)
         if self.demands.nan_policy == "raise":
             masked = missing.all(axis=1).any(axis=1) & self.maskable
             remedy = "fill it, or drop such rows with nan_policy='omit'"

@@ -95,8 +95,8 @@ def segment(
         return finished(_labelled(cells, table, attrs, padded=False), cells, compute, False)
 
     find = partial(_padded_regimes, settings, level, most)
-    table = cells.map("segment", find, new_axes={"segment": most, "field": len(_FIELDS)}).array
-    result = finished(_labelled(cells, table, attrs, padded=True), cells, compute, progress)
+    tables = cells.map("segment", find, new_axes={"segment": most, "field": len(_FIELDS)}).array
+    result = finished(_labelled(cells, tables, attrs, padded=True), cells, compute, progress)
     if result["n_segments"].chunks is None:
         result = result.isel(segment=slice(max(1, int(result["n_segments"].max()))))
     return result

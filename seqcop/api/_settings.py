@@ -18,7 +18,7 @@ from seqcop.core._derivatives import resolve_derivatives
 from seqcop.core._grids import regular_grid
 from seqcop.core._multipliers import KINDS, largest_bandwidth
 from seqcop.core._resampling import Resampling
-from seqcop.core._smoothings import Beta, resolve_smoothing
+from seqcop.core._smoothings import Beta, Smoother, resolve_smoothing
 from seqcop.core._types import Integers, Points
 from seqcop.core.cusum._settings import TestSettings
 
@@ -157,6 +157,15 @@ def _check_early_stopping(early_stopping: Any) -> int:
     return check_integer("early_stopping", early_stopping, also="True or False")
 
 
+def _test_smoother(smoothing: Any, rank_offset: float) -> Smoother | None:
+    if isinstance(smoothing, str) and smoothing == "auto":
+        return None
+    try:
+        return resolve_smoothing(smoothing, rank_offset)
+    except (TypeError, ValueError) as error:
+        raise type(error)(str(error).replace("one of ", "one of 'auto', ", 1)) from None
+
+
 def test_settings(
     *,
     smoothing: Any = "auto",
@@ -175,8 +184,7 @@ def test_settings(
 ) -> TestSettings:
     """The options of `changepoint_test`, as far as they can be checked without the data."""
     offset = check_rank_offset(rank_offset)
-    automatic = isinstance(smoothing, str) and smoothing == "auto"
-    smoother = None if automatic else resolve_smoothing(smoothing, offset)
+    smoother = _test_smoother(smoothing, offset)
     check_choice("method", method, ["check", "hat", "permutation"])
     return TestSettings(
         smoother=smoother,

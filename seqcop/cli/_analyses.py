@@ -23,7 +23,8 @@ _NOT_OF_MARGINS = ("smoothing", "method")
 def _margins(data: dict[str, Any], test: Test, job: Job, seed: int) -> xr.Dataset:
     options = {key: value for key, value in test.keywords().items() if key not in _NOT_OF_MARGINS}
     options["method"] = "permutation" if test.method == "permutation" else "hat"
-    lazy = seqcop.margin_test(**data | {"ties": "max"}, **options, rng=seed, compute=False)
+    options |= data | {"ties": "max"}
+    lazy = seqcop.margin_test(**options, rng=seed, compute=False)
     scalars = lazy.drop_dims(["split", "replicate"])
     return run(scalars, progress=job.progress, description="margin_test")[0]
 
@@ -45,7 +46,8 @@ def changepoint(
 def segment(
     source: Input, test: Test, job: Job, level: float, min_size: int, margins: bool
 ) -> None:
-    data, options = load(source), test.keywords() | {"level": level, "min_size": min_size}
+    data, options = load(source), test.keywords()
+    options.update(level=level, min_size=min_size)
     with started(job) as seed:
         lazy = seqcop.segment(
             **data, **options, rng=seed, compute=not job.store, progress=job.progress

@@ -1,5 +1,6 @@
 """Pieces that the plots share."""
 
+from datetime import date
 from itertools import combinations
 from typing import Any
 
@@ -27,7 +28,7 @@ class Timeline:
         self._labels = labels[~pd.isna(labels)]
         first = self._labels[0] if len(self._labels) else 0
         self._kind = "other"
-        if labels.dtype.kind == "M" or isinstance(first, pd.Timestamp | pd.Period):
+        if labels.dtype.kind == "M" or isinstance(first, date | pd.Period):
             self._kind = "date"
         elif labels.dtype.kind in "iuf":
             self._kind = "number"
@@ -47,8 +48,8 @@ class Timeline:
 
     def _place(self, label: Any) -> float:
         if self._kind == "date":
-            stamp = label.start_time if isinstance(label, pd.Period) else label.tz_localize(None)
-            return float(dates.date2num(stamp))
+            stamp = label.start_time if isinstance(label, pd.Period) else pd.Timestamp(label)
+            return float(dates.date2num(stamp.tz_localize(None)))
         if self._kind == "calendar":
             days = {"360_day": 360, "noleap": 365}.get(label.calendar, 366)
             return float(label.year + (label.dayofyr - 1 + label.hour / 24) / days)
@@ -80,7 +81,9 @@ def draw_ranks(panels: list[Axes], parts: list[xr.DataArray], titles: list[str])
     for i, (panel, window, title) in enumerate(zip(panels, ranks, titles, strict=True)):
         u = window[:, list(pair)] / (len(window) + 1)
         size = np.clip(2000 / len(window), 1.5, 18)
-        panel.scatter(*u.T, s=size, color=COLOURS[i % len(COLOURS)], alpha=0.75, linewidths=0)
+        panel.scatter(
+            u[:, 0], u[:, 1], s=size, color=COLOURS[i % len(COLOURS)], alpha=0.75, linewidths=0
+        )
         panel.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
         panel.set_title(f"{title}\ntau {taus[pair][i]:.2f}, {len(window):,} rows", size="medium")
         panel.set_xlabel(f"rank of {names[0]}")

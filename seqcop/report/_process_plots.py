@@ -118,7 +118,9 @@ def draw_at_points(figure: Figure, result: Any, level: float) -> None:
         wrt = f" in {name(part['margin'])}" if "margin" in part.coords else ""
         panel.set_title(f"{values.name}{wrt}")
         if len(u) == 2:
-            dots = panel.scatter(*u, c=part, s=np.clip(12_000 / part.size, 4, 200), marker="s")
+            dots = panel.scatter(
+                u[0], u[1], c=part, s=np.clip(12_000 / part.size, 4, 200), marker="s"
+            )
             figure.colorbar(dots, ax=panel)
             x, y = map(name, values.attrs["margins"])
             panel.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", xlabel=x, ylabel=y)
@@ -139,7 +141,9 @@ def draw_sample(figure: Figure, result: Any, level: float) -> None:
     need_one_series(draws, "draw", "margin")
     draws = run(draws[:20_000, :2])[0]
     panel, (x, y) = figure.subplots(), map(name, draws["margin"].values)
-    panel.scatter(*draws.values.T, s=np.clip(4000 / len(draws), 1, 18), alpha=0.6, linewidths=0)
+    panel.scatter(
+        draws[:, 0], draws[:, 1], s=np.clip(4000 / len(draws), 1, 18), alpha=0.6, linewidths=0
+    )
     panel.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", xlabel=x, ylabel=y)
     panel.set_title(f"Draws from the {draws.attrs['smoothing']} copula")
 

@@ -60,12 +60,7 @@ def _settings(result: Any) -> str:
     attrs = result.attrs
     parts = [form.format(attrs[key]) for key, form in _SETTINGS.items() if key in attrs]
     if "bandwidth" in attrs:
-        found = getattr(result, "data_vars", {}).get("bandwidth")
-        known = found is not None and found.size == 1 and found.chunks is None
-        automatic = attrs["bandwidth"] == "auto" and known
-        parts.append(
-            f"bandwidth {name(found.item()) + ' (auto)' if automatic else attrs['bandwidth']}"
-        )
+        parts.append(f"bandwidth {_bandwidth(result)}")
     if "n_splits" in attrs:
         parts += [
             f"{key} {attrs[key]}"
@@ -79,6 +74,13 @@ def _settings(result: Any) -> str:
     if "seed" in attrs:
         parts.append(f"seed {attrs['seed']}")
     return "Settings: " + printable(", ".join(parts))
+
+
+def _bandwidth(result: Any) -> str:
+    found, asked = getattr(result, "data_vars", {}).get("bandwidth"), result.attrs["bandwidth"]
+    if asked == "auto" and found is not None and found.size == 1 and found.chunks is None:
+        return f"{name(found.item())} (auto)"
+    return str(asked)
 
 
 def _contents(result: Any) -> list[str]:
