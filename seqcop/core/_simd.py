@@ -115,6 +115,23 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.void(array, index, value), generate) if array.layout == "C" else None
 
 
+def _prefetch(typing: Any, array: Any, index: Any, size: Any) -> Any:
+    """Start fetching a constant number of bytes from `array[index]` on into the nearest cache."""
+    if not isinstance(size, types.IntegerLiteral):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        line, word = Vector(types.uint8, _CACHE_LINE), ir.IntType(32)
+        first = _address(context, builder, signature.args, values, line)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for ahead in range(math.ceil(size.literal_value / _CACHE_LINE)):
+            address = builder.bitcast(builder.gep(first, [word(ahead)]), cgutils.voidptr_t)
+            builder.call(fetch, [address, word(0), word(3), word(1)])  # to read, keep, as data
+
+    return types.void(array, index, size), generate
+
+
 def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
     if isinstance(kind, Vector):
         return value
@@ -135,6 +152,7 @@ def _zeros_like(typing: Any, vector: Any) -> Any:
 
 
 store: Any = intrinsic(_store)
+prefetch: Any = intrinsic(prefer_literal=True)(_prefetch)
 zeros: Any = intrinsic(_zeros)
 zeros_like: Any = intrinsic(_zeros_like)
 

@@ -1,6 +1,7 @@
 """Engines for product smoothings, whose weights come from tables of the margins."""
 
 from collections.abc import Iterable, Iterator
+from itertools import product
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,6 +15,7 @@ from seqcop.core.cusum._merged import (
     MergedRows,
     class_count,
     clustered,
+    list_members,
     merge_squares,
     new_merged_rows,
 )
@@ -27,10 +29,12 @@ from seqcop.core.cusum._sides import (
     new_scratch,
 )
 
-_PIECE_BYTES = 2**20  # influences built at once, to be multiplied while they are in cache
+_PIECE_BYTES = 2**21  # influences built at once, to be multiplied while they are in cache
 _KEPT_BYTES = 2**23  # of influences, for early stopping to come back to with more replicates
 _ORDER_ENTRIES = 2**17  # ranks of the orders that share one table
+_RUN_SHARE = 0.012  # of the rows, that the splits with common classes may span
 _FEWEST_SCREENED = Shape(rows=300, margins=2, splits=20, points=100, replicates=256)
+_MOST_SCREENED_ROWS = 8000  # beyond, the bound on rounding lets too many splits through
 
 _Pieces = Iterable[tuple[slice, MergedRows]]
 
@@ -40,12 +44,13 @@ def _sorted_rows(ranks: Integers) -> Integers:
     return np.ascontiguousarray(np.argsort(ranks.swapaxes(-1, -2)), dtype=np.uint32)
 
 
-def _cut(n: int, splits: int, tiles: int, itemsize: int) -> Iterator[tuple[slice, slice]]:
-    """Pieces of the splits and of the tiles of points."""
-    at_once = _PIECE_BYTES // (n * LANES * itemsize)
-    for some_splits in slices_of(splits, at_once // tiles):
-        for some_tiles in slices_of(tiles, at_once):
-            yield some_splits, some_tiles
+def _cut(
+    n: int, splits: int, tiles: int, itemsize: int, run: int = 1
+) -> Iterator[tuple[slice, slice]]:
+    """Pieces of the splits and of the tiles of points, with `run` splits or all tiles to each."""
+    at_once = max(1, _PIECE_BYTES // (n * LANES * itemsize))
+    run = max(min(run, at_once), at_once // tiles)
+    return product(slices_of(splits, run), slices_of(tiles, at_once // run))
 
 
 class BandedGaps(Engine):
@@ -99,12 +104,14 @@ class BandedReplicates(Engine):
     @staticmethod
     def seconds(shape: Shape, smoother: Smoother) -> float:
         n, d, splits, points, replicates = shape
-        return 2e-4 + 1e-9 * splits * points * n * (0.025 * replicates + 1.8 * d)
+        unmerged = min(1, 0.3 + 9 / n**0.5) if class_count(n, d) else 1
+        return 3e-4 + 1e-9 * splits * points * n * (0.04 * unmerged * replicates + 2 * d)
 
     def squares(self, resamples: Floats) -> Floats:
         problem, dtype = self.problem, resamples.dtype
         count, shape = len(problem.splits), problem.shape(resamples.shape[1])
-        if dtype == np.float64 and np.greater_equal(shape, _FEWEST_SCREENED).all():
+        is_large = np.greater_equal(shape, _FEWEST_SCREENED).all()
+        if dtype == np.float64 and is_large and problem.n <= _MOST_SCREENED_ROWS:
             return self.screened_squares(resamples)
         pieces = self._pieces(slice(0, count), dtype)
         if count * problem.n * len(self._tiles) * LANES * dtype.itemsize <= _KEPT_BYTES:
@@ -117,12 +124,16 @@ class BandedReplicates(Engine):
         n, d = problem.ranks.shape
         at, sizes = problem.splits[splits], self._sizes[splits]
         steps, shifts = self._steps[splits], self._shifts[splits]
-        for some, tiles in _cut(n, len(at), len(self._tiles), np.dtype(dtype).itemsize):
+        run = int(_RUN_SHARE * n * len(at) / (np.ptp(at) + 1)) if self._classes else 1
+        for some, tiles in _cut(
+            n, len(at), len(self._tiles), np.dtype(dtype).itemsize, max(run, 1)
+        ):
             margins = margins_at(problem.smoother, sizes[some], shifts[some], self._tiles[tiles])
             merged = new_merged_rows(some.stop - some.start, tiles.stop - tiles.start, n, d, dtype)
             fill_influences(
                 margins, at[some], self._order, steps[some], *self._options, self._scratch, merged
             )
+            list_members(merged)
             yield some, merged
 
     def _multiply(self, pieces: _Pieces, count: int, xi: Floats) -> tuple[Floats, Floats]:
@@ -132,7 +143,7 @@ class BandedReplicates(Engine):
         sizes = np.zeros((count, 1))
         for splits, merged in pieces:
             merge_squares(merged, blocks, self.problem.takes_maximum, splits.start, squares)
-            sizes[splits, 0] += merged.sizes.sum(axis=(1, 2, 3))
+            sizes[splits, 0] += merged.sizes.sum(axis=1)
         return from_tiles(squares, xi.shape[1]), sizes
 
     def screened_squares(self, xi: Floats) -> Floats:
@@ -146,7 +157,7 @@ class BandedReplicates(Engine):
         unit = (xi / np.maximum(np.abs(xi).max(axis=0), 1e-300)).astype(np.float32)
         rough, sizes = self._multiply(self._pieces(slice(0, count), np.float32), count, unit)
         rough, epsilon = np.sqrt(rough, dtype=np.float64), 2.0**-24
-        rounding, merging = (n + 20) * np.sqrt(sizes), 8 * d * np.sqrt(n * points)
+        rounding, merging = (n + 20) * np.sqrt(sizes), 12 * d * np.sqrt(n * points)
         slack = epsilon * ((rounding + merging) * np.linalg.norm(unit, axis=0) + points * rough)
         weights = np.sqrt(problem.split_weights())
         may_peak = weights * (rough + slack) >= (weights * (rough - slack)).max(axis=0)

@@ -12,7 +12,7 @@ from seqcop.core._smoothings import Smoother
 from seqcop.core._types import Floats, Integers
 from seqcop.core.cusum._problem import Engine, Shape
 
-STACK = 2**19  # influences built at once, when a split has fewer
+_STACK = 2**19  # influences built at once, when a split has fewer
 _MATRIX = 2**22  # influences of one split held at once
 _PRODUCT = 2**16  # results of one product, when a split has fewer
 
@@ -71,13 +71,13 @@ class DenseReplicates(Engine):
     def squares(self, resamples: Floats) -> Floats:
         problem = self.problem
         per_split = problem.n * len(problem.points)
-        if per_split * len(problem.splits) <= STACK:
+        if per_split * len(problem.splits) <= _STACK:
             # Kept, because early stopping comes back with more replicates.
             return self.multiply(
                 self._all_influences.astype(resamples.dtype, copy=False), resamples
             )
         squares = np.zeros((len(problem.splits), resamples.shape[1]))
-        for splits in slices_of(len(problem.splits), STACK // per_split):
+        for splits in slices_of(len(problem.splits), _STACK // per_split):
             for points in self.point_pieces():
                 stack = self.influences(splits, points, resamples.dtype)
                 problem.merge(squares[splits], self.multiply(stack, resamples), out=squares[splits])

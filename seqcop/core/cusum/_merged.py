@@ -1,8 +1,9 @@
 """Influences times multipliers, squared, with the rows that have equal influences merged.
 
 At 16 points near each other, most rows of a long window have marginal weights of 0 or 1 only. Rows
-on one side with the same pattern of 0s and 1s form a *class*: they share one influence, so their
-multipliers are summed first. A matrix library could not use this, nor square as it goes.
+that keep one side and one pattern of 0s and 1s over some neighbouring splits form a *class*: they
+share an influence, so their multipliers are summed first. BLAS could not use this, nor square as it
+goes.
 """
 
 from typing import NamedTuple
@@ -12,33 +13,31 @@ from numpy.typing import DTypeLike
 
 from seqcop.core._jit import inlined, inplace_kernel, subroutine
 from seqcop.core._simd import (
+    BLOCK_BYTES,
     LANES,
     aligned_empty,
     larger,
     load,
     load_block,
+    prefetch,
     store,
-    zeros,
     zeros_like,
 )
 from seqcop.core._types import Floats, Integers, Points
 
 _FEWEST_MERGED_ROWS = 150
 _MOST_MERGED_MARGINS = 3
+_AHEAD = 8  # terms; the processor cannot guess which rows come next
 
 
 class MergedRows(NamedTuple):
-    """The arrays start with the axes (split, tile of points).
+    """Influences at some splits and tiles of points. Class c stands as row n + c."""
 
-    The last of the lists in `members` holds the terms of the product: first the classes, whose sums
-    are the multipliers' rows n and up, and then the rows that are in no class.
-    """
-
-    influences: Floats  # (terms, LANES)
-    members: Integers  # (classes + 1, terms)
-    counts: Integers  # (classes + 1,)
-    sizes: Floats  # (2 sides, LANES) sums of the squared influences
-    labels: Integers  # scratch, without those axes
+    influences: Floats  # (tiles, splits, n + classes, LANES)
+    labels: Integers  # (tiles, n): each row's class, or the number of classes if it has none
+    members: Integers  # (tiles, classes + 1, n + classes); the last list is the product's terms
+    counts: Integers  # (tiles, classes + 1)
+    sizes: Floats  # (splits, LANES) sums of the squared influences
     flat: float  # a weight this near to 0 or 1 counts as that
 
 
@@ -48,19 +47,14 @@ def class_count(n: int, d: int) -> int:
 
 def new_merged_rows(splits: int, tiles: int, n: int, d: int, dtype: DTypeLike) -> MergedRows:
     classes = class_count(n, d)
-    merged = MergedRows(
-        aligned_empty((splits, tiles, classes + n, LANES), dtype),
-        np.empty((splits, tiles, classes + 1, classes + n), dtype=np.uint32),
-        np.zeros((splits, tiles, classes + 1), dtype=np.int64),
-        np.empty((splits, tiles, 2, LANES)),
-        np.empty(n, dtype=np.int64),
+    return MergedRows(
+        aligned_empty((tiles, splits, n + classes, LANES), dtype),
+        np.zeros((tiles, n), dtype=np.uint8),
+        np.empty((tiles, classes + 1, n + classes), dtype=np.uint32),
+        np.zeros((tiles, classes + 1), dtype=np.int64),
+        np.zeros((splits, LANES)),
         max(float(np.finfo(dtype).eps), 1e-15),
     )
-    if classes:
-        merged.influences[:, :, :classes] = 0
-        merged.members[:, :, -1, :classes] = n + np.arange(classes)
-        merged.counts[:, :, -1] = classes
-    return merged
 
 
 def clustered(points: Points) -> Points:
@@ -74,54 +68,48 @@ def clustered(points: Points) -> Points:
 
 
 @subroutine
-def _classify(
-    tables: Floats, places: Integers, start: int, flat: float, none: int, labels: Integers
+def classify(
+    tables: Floats, places: Integers, k: int, s: int, tile: int, edges: Integers, merged: MergedRows
 ) -> None:
-    """Add to each row's label the bits of its margins with weight 1, or make it `none` or more."""
-    m, d = places.shape
-    for j in range(d):
-        first = j * (len(tables) // d) + start
-        ones_until, zeros_from = first + m, first
-        for lane in range(LANES):
-            while ones_until > first and tables[np.uint64(ones_until - 1), lane] < 1.0 - flat:
-                ones_until -= 1
-            while zeros_from < first + m and tables[np.uint64(zeros_from), lane] > flat:
-                zeros_from += 1
-        for i in range(m):
-            place = places[i, j]
-            labels[i] += 1 << j if place < ones_until else none if place < zeros_from else 0
+    """Label the rows at split s, which is after row k. One whose label changes has no class."""
+    (n, d), none, labels = places.shape, merged.counts.shape[1] - 1, merged.labels[tile]
+    for side in range(2):
+        start, stop = (k, n) if side else (0, k)
+        for j in range(d):
+            first, last = j * n + start, j * n + stop
+            ones_until, zeros_from = last, first
+            for lane in range(LANES):
+                while ones_until > first and tables[ones_until - 1, lane] < 1.0 - merged.flat:
+                    ones_until -= 1
+                while zeros_from < last and tables[zeros_from, lane] > merged.flat:
+                    zeros_from += 1
+            edges[j, 0], edges[j, 1] = ones_until, zeros_from
+        for i in range(np.uint64(start), np.uint64(stop)):
+            label, is_flat = side, True
+            for j in range(d):
+                is_one = places[i, j] < edges[j, 0]
+                label = 2 * label + is_one
+                is_flat &= is_one | (places[i, j] >= edges[j, 1])
+            labels[i] = label if is_flat & ((s == 0) | (label == labels[i])) else none
 
 
-@subroutine
-def merge_rows(
-    influences: Floats,
-    tables: Floats,
-    places: Integers,
-    start: int,
-    where: tuple[int, int, int],
-    merged: MergedRows,
-) -> None:
-    """Enter the side of a split that begins at row `start`. `where` is (split, tile, side)."""
-    s, tile, side = where
-    terms, members, counts = (
-        merged.influences[s, tile],
-        merged.members[s, tile],
-        merged.counts[s, tile],
-    )
-    m, classes, labels = len(places), len(counts) - 1, merged.labels
-    for i in range(m):
-        labels[i] = side * classes // 2
-    if classes:
-        _classify(tables, places, start, merged.flat, classes, labels)
-    size = zeros()
-    for i in range(m):
-        label = np.uint64(min(labels[i], classes))
-        count, influence = np.uint64(counts[label]), load(influences, (i, 0))
-        members[label, count] = start + i
-        counts[label] += 1
-        store(terms, (count if label == classes else label, 0), influence)
-        size += influence * influence
-    store(merged.sizes, (s, tile, side, 0), size)
+@inplace_kernel
+def list_members(merged: MergedRows) -> None:
+    """From the labels, list the classes and the terms, and give each class its influence."""
+    influences, labels, members, counts, _, _ = merged
+    (tiles, n), none = labels.shape, counts.shape[1] - 1
+    for tile in range(tiles):
+        for i in range(n):
+            label = labels[tile, i]
+            members[tile, label, np.uint64(counts[tile, label])] = i
+            counts[tile, label] += 1
+        for c in range(none):
+            if counts[tile, c]:
+                members[tile, none, counts[tile, none]] = n + c
+                counts[tile, none] += 1
+                for s in range(influences.shape[1]):
+                    shared = load(influences, (tile, s, members[tile, c, 0], 0))
+                    store(influences, (tile, s, n + c, 0), shared)
 
 
 @inplace_kernel
@@ -129,46 +117,43 @@ def merge_squares(
     merged: MergedRows, xi: Floats, takes_maximum: bool, first: int, squares: Floats
 ) -> None:
     """Merge into `squares[:, first:]`. Both it and `xi` are in tiles of one block of replicates."""
-    splits, tiles, lists, _ = merged.members.shape
-    classes = lists - 1
+    influences, labels, members, counts, _, _ = merged
+    (tiles, n), none = labels.shape, counts.shape[1] - 1
     for block in range(len(xi)):
         rows = xi[block]
-        for s in range(splits):
-            total = load_block(squares, (block, first + s, 0))
-            for tile in range(tiles):
-                members, counts = merged.members[s, tile], merged.counts[s, tile]
-                for c in range(classes):
-                    store(rows, (members[classes, c], 0), _sum_rows(rows, members[c], counts[c]))
+        for tile in range(tiles):
+            for c in range(none):
+                store(rows, (n + c, 0), _sum_rows(rows, members[tile, c], counts[tile, c]))
+            terms, count = members[tile, none], counts[tile, none]
+            for s in range(influences.shape[1]):
+                total = load_block(squares, (block, first + s, 0))
                 for lane in range(0, LANES, 8):
-                    terms = merged.influences[s, tile]
-                    for value in _products(terms, lane, rows, members[classes], counts[classes]):
-                        square = value * value
-                        total = larger(total, square) if takes_maximum else total + square
-            store(squares, (block, first + s, 0), total)
+                    for value in _products(influences[tile, s], lane, rows, terms, count):
+                        total = (
+                            larger(total, value * value) if takes_maximum else total + value * value
+                        )
+                store(squares, (block, first + s, 0), total)
 
 
 @inlined
 def _sum_rows(xi: Floats, rows: Integers, count: int) -> Floats:
     total = zeros_like(load_block(xi, (0, 0)))
-    for q in range(count // 4):
-        some = load_block(xi, (rows[np.uint64(4 * q)], 0)) + load_block(
-            xi, (rows[np.uint64(4 * q + 1)], 0)
-        )
-        more = load_block(xi, (rows[np.uint64(4 * q + 2)], 0))
-        total += some + (more + load_block(xi, (rows[np.uint64(4 * q + 3)], 0)))
-    for q in range(count // 4 * 4, count):
+    for q in range(count):
         total += load_block(xi, (rows[q], 0))
     return total
 
 
 @inlined
 def _products(
-    terms: Floats, lane: int, xi: Floats, rows: Integers, count: int
+    influences: Floats, lane: int, xi: Floats, rows: Integers, count: int
 ) -> tuple[Floats, ...]:
     """Eight points by one block of replicates, all in registers."""
     a = b = c = d = e = f = g = h = zeros_like(load_block(xi, (0, 0)))
     for q in range(count):
-        block, at = load_block(xi, (rows[q], 0)), terms[q][lane:]
+        later = rows[np.uint64(min(q + _AHEAD, count - 1))]
+        prefetch(xi, (later, 0), BLOCK_BYTES)
+        prefetch(influences, (later, lane), 1)
+        block, at = load_block(xi, (rows[q], 0)), influences[rows[q]][lane:]
         a, b, c, d = a + at[0] * block, b + at[1] * block, c + at[2] * block, d + at[3] * block
         e, f, g, h = e + at[4] * block, f + at[5] * block, g + at[6] * block, h + at[7] * block
     return a, b, c, d, e, f, g, h

@@ -60,7 +60,7 @@ class MarginReplicates(HatReplicates):
     """The same on one column, whose `points` are maximal ranks: no smoothing, no derivative."""
 
     def influences(self, points: Points) -> Floats:
-        under = (self.problem.ranks.T <= points).astype(np.float64)
+        under = (points >= self.problem.ranks.T).astype(np.float64)
         return under - under.mean(axis=1, keepdims=True)
 
 

@@ -17,7 +17,7 @@ from seqcop.core._tables import (
     total_weight,
 )
 from seqcop.core._types import Floats, Integers
-from seqcop.core.cusum._merged import MergedRows, merge_rows
+from seqcop.core.cusum._merged import MergedRows, classify
 
 CENTRE, LOWER, UPPER = range(3)  # a point's own level, and the two of a finite difference
 _NO_BANDS = step_bands(np.empty(0, dtype=np.int64))
@@ -39,7 +39,7 @@ def margins_at(smoother: Smoother, sizes: Integers, shifts: Floats, tiles: Float
     bands, n = _NO_BANDS, sizes[0].sum()
     if not isinstance(smoother, Beta) or n > MOST_TRIALS:
         bands = smoother.bands(np.repeat(sizes, levels[0, 0].size), levels.ravel())
-    return Margins(levels, bands, reciprocals(min(n, MOST_TRIALS)))
+    return Margins(levels, bands, reciprocals(0 if len(bands.start) else n))
 
 
 class Scratch(NamedTuple):
@@ -47,12 +47,19 @@ class Scratch(NamedTuple):
     tables: Floats  # for each margin, the left side's table and then the right's
     spare: Floats
     slopes: Floats
+    edges: Integers
 
 
 def new_scratch(orders: int, n: int, d: int) -> Scratch:
     vectors = aligned_empty((d * n + n + d, LANES))
     places = np.empty((orders, n, d), dtype=np.uint32)
-    return Scratch(places, vectors[: d * n], vectors[d * n : -d], vectors[-d:])
+    return Scratch(
+        places,
+        vectors[: d * n],
+        vectors[d * n : -d],
+        vectors[-d:],
+        np.empty((d, 2), dtype=np.int64),
+    )
 
 
 @subroutine
@@ -94,7 +101,7 @@ def merge_gaps(
 ) -> None:
     """Merge squared gaps into the (splits, orders) `squares`. All orders share the tables."""
     count, d, n = orders.shape
-    places, tables, spare, _ = scratch
+    places, tables, spare, _, _ = scratch
     for s in range(len(splits)):
         k = splits[s]
         for b in range(count):
@@ -132,7 +139,7 @@ def fill_influences(
 ) -> None:
     """The left side's influences times 1 - s and the right's times -s, by split and tile."""
     d, n = order.shape
-    places, tables, spare, slopes = scratch
+    places, tables, spare, slopes, edges = scratch
     for s in range(len(splits)):
         k = splits[s]
         _place_rows(order, k, places[0])
@@ -153,8 +160,15 @@ def fill_influences(
                             slopes[j, lane], margins.levels[s, side, CENTRE, tile, j, lane],
                             steps[s, side, 0], steps[s, side, 1], clipped, truncate,
                         )  # fmt: skip
-                _influences(tables, rows, slopes, share, spare)
-                merge_rows(spare, tables, rows, start, (s, tile, side), merged)
+                mean = _uncentred_influences(tables, rows, slopes, spare) * (1 / m)
+                size = load(merged.sizes, (s, 0))
+                for i in range(m):
+                    influence = share * (load(spare, (i, 0)) - mean)
+                    store(merged.influences, (tile, s, start + i, 0), influence)
+                    size += influence * influence
+                store(merged.sizes, (s, 0), size)
+            if merged.counts.shape[1] > 1:
+                classify(tables, places[0], k, s, tile, edges, merged)
 
 
 @subroutine
@@ -171,9 +185,8 @@ def _total_with(tables: Floats, places: Integers, margin: int, table: Floats, fi
 
 
 @subroutine
-def _influences(
-    tables: Floats, places: Integers, slopes: Floats, share: float, out: Floats
-) -> None:
+def _uncentred_influences(tables: Floats, places: Integers, slopes: Floats, out: Floats) -> Floats:
+    """Fill `out`, and return its sum."""
     m, d = places.shape
     total = zeros()
     for i in range(m):
@@ -186,6 +199,4 @@ def _influences(
             margins += load(slopes, (j, 0)) * marginal
         store(out, (i, 0), weight - margins)
         total += weight - margins
-    mean = total * (1 / m)
-    for i in range(m):
-        store(out, (i, 0), share * (load(out, (i, 0)) - mean))
+    return total

@@ -21,7 +21,14 @@ from seqcop.core._smoothings import Smoother, Unsmoothed
 from seqcop.core._types import Floats, Integers, Points
 from seqcop.core.cusum._banded import BandedGaps
 from seqcop.core.cusum._problem import Engine, Problem, Shape
-from seqcop.core.cusum._tracking import SHARED_SETS, event_room, new_tracks, read_event, track
+from seqcop.core.cusum._tracking import (
+    SHARED_SETS,
+    event_room,
+    new_tracks,
+    read_event,
+    sets_are_disjoint,
+    track,
+)
 
 _GROUP_SETS = 72  # sums of the points that share a pass over the multipliers; they stay in cache
 _MOST_EVENTS = 2**24
@@ -46,7 +53,7 @@ class SweptGaps(Engine):
     @staticmethod
     def _sweep_seconds(shape: Shape) -> float:
         n, d, splits, points, orders = shape
-        return orders * (5e-5 + 1e-9 * points * d * (15 * n + 15 * splits))
+        return orders * (1e-4 + 1e-9 * points * d * (15 * n + 22 * splits))
 
     @staticmethod
     def _tables_are_faster(shape: Shape, smoother: Smoother) -> bool:
@@ -71,7 +78,7 @@ class SweptGaps(Engine):
         tracks = new_tracks(problem.ranks[order], len(problem.splits), group)
         squares = np.zeros(len(problem.splits))
         for piece in slices_of(len(problem.points), group):
-            points = np.ascontiguousarray(problem.points[piece])
+            points = np.array(problem.points[piece], order="C")
             track(points, problem.splits, _rank_offset(problem), _NO_STEPS, tracks)
             _gaps(
                 tracks.counts,
@@ -90,23 +97,27 @@ class SweptReplicates(Engine):
     @staticmethod
     def seconds(shape: Shape, smoother: Smoother) -> float:
         n, d, splits, points, replicates = shape
-        return 1e-9 * points * d * (replicates * (0.15 * n + 0.2 * splits) + 15 * n + 60 * splits)
+        per_point = replicates * (0.17 * n + 0.38 * splits) + 20 * n + 60 * splits
+        return 2e-4 + 1e-9 * points * d * per_point
 
     def squares(self, resamples: Floats) -> Floats:
-        problem, group, dtype = self.problem, _group_size(self.problem), resamples.dtype
+        return from_tiles(self._swept(to_tiles(resamples, WIDE_LANES)), resamples.shape[1])
+
+    def _swept(self, xi: Floats) -> Floats:
+        problem, group, dtype = self.problem, _group_size(self.problem), xi.dtype
         d, splits = problem.ranks.shape[1], problem.splits
         estimator = problem.derivatives
         tracked = isinstance(estimator, FiniteDifference)
         differences = estimator if isinstance(estimator, FiniteDifference) else FiniteDifference()
         steps = problem.window_steps(differences) if tracked else _NO_STEPS
 
-        xi, signs = to_tiles(resamples, WIDE_LANES), np.array([1, -1], dtype=dtype)
+        signs = np.array([1, -1], dtype=dtype)
         squares = aligned_zeros((len(xi), len(splits), WIDE_LANES), dtype)
         sums = aligned_empty((SHARED_SETS + group * (2 * d + 2), WIDE_LANES), dtype)
         factors = np.empty((len(splits), group, SHARED_SETS + 2 * d + 2), dtype=dtype)
         tracks = new_tracks(problem.ranks, len(splits), group)
         for batch in slices_of(len(problem.points), max(group, 2**22 // (d * len(splits)))):
-            at = np.ascontiguousarray(problem.points[batch])
+            at = np.array(problem.points[batch], order="C")
             given = np.empty((len(at), 0, 2, d)) if tracked else self._given_derivatives(at)
             for piece in slices_of(len(at), group):
                 points = at[piece]
@@ -119,7 +130,7 @@ class SweptReplicates(Engine):
                     xi, tracks.events, tracks.ends, signs, factors, len(points),
                     problem.takes_maximum, sums, squares,
                 )  # fmt: skip
-        return from_tiles(squares, resamples.shape[1])
+        return squares
 
     def _given_derivatives(self, points: Points) -> Floats:
         """(P, splits, 2, d), for the estimators that the sweep cannot keep up to date itself."""
@@ -162,7 +173,7 @@ def _factors(
             share, per_row = (-k / n, 1 / (n - k)) if side else (1 - k / n, 1 / k)
             joint = SHARED_SETS + side * (1 + d)
             for p in range(count):
-                centre = float(counts[s, p, side, 0])
+                centre, on_joint = float(counts[s, p, side, 0]), 1.0
                 for j in range(d):
                     if len(steps):
                         derivative = compiled_slope(
@@ -172,8 +183,12 @@ def _factors(
                     else:
                         derivative = given[p, s, side, j]
                     centre -= derivative * counts[s, p, side, np.uint64(1 + j)]
+                    on_joint -= derivative * sets_are_disjoint(d)
                     factors[s, p, np.uint64(joint + 1 + j)] = -share * derivative
-                factors[s, p, joint], factors[s, p, side] = share, -share * centre * per_row
+                factors[s, p, joint], factors[s, p, side] = (
+                    share * on_joint,
+                    -share * centre * per_row,
+                )
 
 
 @inplace_kernel

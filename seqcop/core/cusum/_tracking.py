@@ -5,7 +5,7 @@ whole-sample rank of the highest of them, the *top*, describes them all, and it 
 of the side's rows for each row that enters or leaves. Linked lists give that neighbour.
 
 Which way a top moves is a coin toss, so the code avoids branches: it writes every possible event,
-and keeps those that happened.
+and keeps those that happened. Unsigned indices spare numba's check for negative ones.
 """
 
 from typing import NamedTuple
@@ -25,12 +25,15 @@ class Tracks(NamedTuple):
     """What happens to a group of points, and the state that it is worked out from.
 
     An event puts a row into a set or takes it out. After the shared sets come, for each point and
-    side, the rows under the point and the rows under each of its d levels.
+    side, the rows under the point and the rows under each of its d levels. With two margins the
+    latter sets leave out the former, which saves a third of the events. A margin's *strip* holds
+    the rows that its finite difference counts.
     """
 
-    counts: Integers  # (splits, points, 2 sides, 1 + 2d): those sets' sizes, then the d strips'
+    counts: Integers  # (splits, points, 2 sides, 1 + 2d): rows under the point, its levels, strips
     events: Integers
     ends: Integers  # `events[ends[s]:ends[s + 1]]` lead to split s
+    is_pair: tuple[int, ...]  # of length 2 if d is, so that the compiler unrolls that case
     ranks: Integers  # (n + 1, d), where row n stands for none
     rows: Integers  # (d, n + 2), by rank
     links: Integers  # (2 sides, d, n + 2, 2): the ranks next below and above a rank
@@ -52,6 +55,7 @@ def new_tracks(ranks: Ranks, splits: int, points: int) -> Tracks:
         np.empty((splits, points, 2, 1 + 2 * d), dtype=np.int32),
         np.empty(points * event_room(n, d) + 3 * n + 2, dtype=np.int64),
         np.zeros(splits + 1, dtype=np.int64),
+        (0, 0) if d == 2 else (0,),
         np.concatenate([ranks, ranks[:1]], dtype=np.uint32, casting="unsafe").copy(order="C"),
         rows,
         np.empty((2, d, n + 2, 2), dtype=np.uint32),
@@ -59,6 +63,11 @@ def new_tracks(ranks: Ranks, splits: int, points: int) -> Tracks:
         np.empty((points, 2, d, 3), dtype=np.int64),
         np.empty((points, 2, 1 + d), dtype=np.int64),
     )
+
+
+@inlined
+def sets_are_disjoint(d: int) -> bool:
+    return d == 2
 
 
 @inlined
@@ -75,89 +84,107 @@ def read_event(event: int) -> tuple[int, int, int]:
 @inplace_kernel
 def track(points: Points, splits: Integers, offset: float, steps: Floats, tracks: Tracks) -> None:
     """Fill in `tracks`. Without (splits, 2 sides, 2) `steps`, the strips are left out."""
-    counts, events, ends, ranks, rows, links, tops, under, sizes = tracks
-    n, d = len(ranks) - 1, ranks.shape[1]
-    with_strips = len(steps) > 0
+    counts, _, ends, is_pair, ranks, _, _, _, under, sizes = tracks
+    n, d = len(ranks) - 1, 2 if len(is_pair) == 2 else ranks.shape[1]
+    levels = 3 if len(steps) else 1
     used, done = _start(points, offset, tracks), 0
     for s in range(len(splits)):
         k = splits[s]
         for row in range(np.uint64(done), np.uint64(k)):
-            for j in range(d):
-                rank = ranks[row, j]
-                links[0, j, links[0, j, rank, _BELOW], _ABOVE] = rank
-                links[0, j, links[0, j, rank, _ABOVE], _BELOW] = rank
-                _unlink(links, 1, j, rank)
-            for side in range(2):
-                events[np.uint64(used)] = _event(row, side, side)
-                used += 1
-                change = 1 - 2 * side
-                for p in range(len(points)):
-                    joint, misses = SHARED_SETS + (2 * p + side) * (1 + d), 0
-                    for j in range(d):
-                        misses += ranks[row, j] > tops[p, side, j, _CENTRE]
-                    for j in range(d):
-                        rank, below = ranks[row, j], links[side, j, ranks[row, j], _BELOW]
-                        inside = rank <= tops[p, side, j, _CENTRE]
-                        events[np.uint64(used)] = _event(row, joint + 1 + j, side)
-                        used += inside
-                        sizes[p, side, np.uint64(1 + j)] += (
-                            change * _in_strip(tops, p, side, j, rank) * (misses + inside == 1)
-                        )
-                        for level in range(3):
-                            top = tops[p, side, j, level]
-                            under[p, side, j, level] += change * (rank <= top)
-                            tops[p, side, j, level] = below if rank == top else top
-                    sizes[p, side, 0] += change * (misses == 0)
-                    events[np.uint64(used)] = _event(row, joint, side)
-                    used += misses == 0
+            used = _pass_row(row, len(points), d, levels, used, tracks)
         done = k
-
         for side in range(2):
             m = n - k if side else k
-            for level in range(3 if with_strips else 1):
+            for level in range(levels):
                 shift = 0.0
                 if level != _CENTRE:
                     shift = -steps[s, side, 0] if level == _LOWER else steps[s, side, 1]
                 for p in range(len(points)):
-                    joint = SHARED_SETS + (2 * p + side) * (1 + d)
                     for j in range(d):
                         wanted = _rows_under(points[p, j] + shift, m, offset)
-                        missing = wanted - under[p, side, j, level]
-                        under[p, side, j, level] = wanted
-                        while True:
-                            sign, top = (missing > 0) - (missing < 0), tops[p, side, j, level]
-                            neighbour = links[side, j, top, np.uint64(sign > 0)]
-                            tops[p, side, j, level] = neighbour if sign else top
-                            row, misses = rows[j, max(top, neighbour)], 0
-                            for other in range(d):
-                                outside = ranks[row, other] > tops[p, side, other, _CENTRE]
-                                misses += outside & (other != j)
-                            change = sign * (misses == 0)
-                            if level == _CENTRE:
-                                sizes[p, side, 0] += change
-                                events[np.uint64(used)] = _event(row, joint + 1 + j, sign < 0)
-                                events[np.uint64(used + 1)] = _event(row, joint, sign < 0)
-                                used += abs(sign) + abs(change)
-                                for other in range(d if with_strips else 0):
-                                    rank = ranks[row, other]
-                                    outside = rank > tops[p, side, other, _CENTRE]
-                                    counted = (other != j) & (misses == outside)
-                                    sizes[p, side, np.uint64(1 + other)] += (
-                                        sign * counted * _in_strip(tops, p, side, other, rank)
-                                    )
-                            else:
-                                sizes[p, side, np.uint64(1 + j)] += (
-                                    change if level == _UPPER else -change
-                                )
-                            missing -= sign
-                            if missing == 0:
-                                break
+                        used = _settle((p, side, j, level), wanted, d, levels, used, tracks)
             for p in range(len(points)):
                 counts[s, p, side, 0] = sizes[p, side, 0]
                 for j in range(d):
                     counts[s, p, side, np.uint64(1 + j)] = under[p, side, j, _CENTRE]
                     counts[s, p, side, np.uint64(1 + d + j)] = sizes[p, side, np.uint64(1 + j)]
         ends[s + 1] = used
+
+
+@inlined
+def _pass_row(row: int, points: int, d: int, levels: int, used: int, tracks: Tracks) -> int:
+    """Move a row from the right side to the left, and return the number of events so far."""
+    _, events, _, _, ranks, _, links, tops, under, sizes = tracks
+    for j in range(d):
+        rank = ranks[row, j]
+        links[0, j, links[0, j, rank, _BELOW], _ABOVE] = rank
+        links[0, j, links[0, j, rank, _ABOVE], _BELOW] = rank
+        _unlink(links, 1, j, rank)
+    for side in range(2):
+        events[np.uint64(used)] = _event(row, side, side)
+        used += 1
+        change = 1 - 2 * side
+        for p in range(points):
+            joint, misses = _joint_set(p, side, d), 0
+            for j in range(d):
+                misses += ranks[row, j] > tops[p, side, j, _CENTRE]
+            for j in range(d):
+                rank, below = ranks[row, j], links[side, j, ranks[row, j], _BELOW]
+                inside = rank <= tops[p, side, j, _CENTRE]
+                events[np.uint64(used)] = _event(row, joint + 1 + j, side)
+                used += inside & (misses >= sets_are_disjoint(d))
+                in_strip = _in_strip(tops, p, side, j, rank) * (misses + inside == 1)
+                sizes[p, side, np.uint64(1 + j)] += change * in_strip
+                for level in range(levels):
+                    top = tops[p, side, j, level]
+                    under[p, side, j, level] += change * (rank <= top)
+                    tops[p, side, j, level] = below if rank == top else top
+            sizes[p, side, 0] += change * (misses == 0)
+            events[np.uint64(used)] = _event(row, joint, side)
+            used += misses == 0
+    return used
+
+
+@inlined
+def _settle(
+    where: tuple[int, int, int, int], wanted: int, d: int, levels: int, used: int, tracks: Tracks
+) -> int:
+    """Move `tops[where]` until `wanted` rows are under it, and return the events so far."""
+    _, events, _, _, ranks, rows, links, tops, under, sizes = tracks
+    p, side, j, level = where
+    missing = wanted - under[where]
+    under[where] = wanted
+    while True:
+        sign, top = (missing > 0) - (missing < 0), tops[where]
+        neighbour = links[side, j, top, np.uint64(sign > 0)]
+        tops[where] = neighbour if sign else top
+        row, misses = rows[j, max(top, neighbour)], 0
+        for other in range(d):
+            misses += (ranks[row, other] > tops[p, side, other, _CENTRE]) & (other != j)
+        change = sign * (misses == 0)
+        if level == _CENTRE:
+            sizes[p, side, 0] += change
+            # In disjoint sets, a row under the point comes from or goes to the other margin's.
+            joint, swaps = _joint_set(p, side, d), sets_are_disjoint(d) & (misses == 0)
+            events[np.uint64(used)] = _event(row, joint + 1 + (j ^ swaps), (sign < 0) ^ swaps)
+            events[np.uint64(used + 1)] = _event(row, joint, sign < 0)
+            used += abs(sign) + abs(change)
+            for other in range(d if levels == 3 else 0):
+                rank = ranks[row, other]
+                counted = (other != j) & (misses == (rank > tops[p, side, other, _CENTRE]))
+                in_strip = counted * _in_strip(tops, p, side, other, rank)
+                sizes[p, side, np.uint64(1 + other)] += sign * in_strip
+        else:
+            sizes[p, side, np.uint64(1 + j)] += change if level == _UPPER else -change
+        missing -= sign
+        if missing == 0:
+            break
+    return used
+
+
+@inlined
+def _joint_set(p: int, side: int, d: int) -> int:
+    return SHARED_SETS + (2 * p + side) * (1 + d)
 
 
 @inlined
@@ -179,7 +206,7 @@ def _unlink(links: Integers, side: int, j: int, rank: int) -> None:
 @inlined
 def _start(points: Points, offset: float, tracks: Tracks) -> int:
     """Put every row on the right, and return the number of events that this takes."""
-    _, events, _, ranks, _, links, tops, under, sizes = tracks
+    _, events, _, _, ranks, _, links, tops, under, sizes = tracks
     n, d = len(ranks) - 1, ranks.shape[1]
     for j in range(d):
         for side in range(2):
@@ -200,12 +227,12 @@ def _start(points: Points, offset: float, tracks: Tracks) -> int:
         events[np.uint64(used)] = _event(row, 1, False)
         used += 1
         for p in range(len(points)):
-            joint, is_under = SHARED_SETS + (2 * p + 1) * (1 + d), True
+            joint, is_under = _joint_set(p, 1, d), True
             for j in range(d):
-                inside = ranks[row, j] <= tops[p, 1, j, _CENTRE]
+                is_under &= ranks[row, j] <= tops[p, 1, j, _CENTRE]
+            for j in range(0 if is_under and sets_are_disjoint(d) else d):
                 events[np.uint64(used)] = _event(row, joint + 1 + j, False)
-                used += inside
-                is_under &= inside
+                used += ranks[row, j] <= tops[p, 1, j, _CENTRE]
             events[np.uint64(used)] = _event(row, joint, False)
             used += is_under
             sizes[p, 1, 0] += is_under
