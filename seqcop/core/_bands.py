@@ -147,10 +147,11 @@ def stretch_bands(coarse: Bands, degree: int, sizes: Integers) -> Bands:
         m = sizes[k]
         start, stop = coarse.start[k] * m // degree, coarse.stop[k] * m // degree
         target = _open_band(bands, k, start, stop)
-        first, last, shift = band_frame(coarse, k)
-        for r in range(start, stop):
-            cell = (degree * (r + 1) - 1) // m
-            bands.values[target + r - start] = clamped(coarse.values, first, last, shift + cell)
+        shift, r = band_frame(coarse, k)[2], start
+        for cell in range(coarse.start[k], coarse.stop[k]):
+            while (r + 1) * degree <= (cell + 1) * m:
+                bands.values[np.uint64(target + r - start)] = coarse.values[shift + cell]
+                r += 1
     return bands
 
 

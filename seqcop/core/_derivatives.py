@@ -115,6 +115,9 @@ class FiniteDifference(DerivativeEstimator):
         steps = [(adaptive if s == "adaptive" else s) / np.sqrt(sizes) for s in self._scales]
         return np.minimum(np.stack(steps, axis=-1), self.max_bandwidth)
 
+    def steps_of(self, ranks: Ranks) -> Floats:
+        return self.steps(len(ranks), mean_tau(ranks) if self.is_adaptive else 0.0)
+
     def smooths_differences(self, smoother: Smoother) -> bool:
         return self.smooth == "after" and not isinstance(smoother, Unsmoothed)
 
@@ -123,7 +126,7 @@ class FiniteDifference(DerivativeEstimator):
             smoother.require("law")
 
     def evaluate(self, smoother: Smoother, ranks: Ranks, points: Points) -> Floats:
-        steps = self.steps(len(ranks), mean_tau(ranks) if self.is_adaptive else 0.0)
+        steps = self.steps_of(ranks)
         if not self.smooths_differences(smoother):
             return self._differences(smoother, ranks, points, *steps)
         return np.array([self._smoothed(smoother, ranks, point, *steps) for point in points])

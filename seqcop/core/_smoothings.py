@@ -96,7 +96,7 @@ class ProductSmoother(Smoother):
         return min(m, 80 + int(10 * m**0.5))
 
     def seconds_per_weight(self, m: float) -> float:
-        return 4e-9
+        return 6e-9
 
     def law(self, ranks: Ranks, point: Floats) -> Law:
         return independent_law(self._bands_at(len(ranks), point), len(ranks))
@@ -202,7 +202,8 @@ class BetaBinomial(Smoother):
         # For m <= rho take the limit at 0, where all mass is on 0 and m, and so v = u.
         return max((m - self.rho) / (self.rho - 1), 1e-30)
 
-    def _bands_at(self, m: int, points: Points) -> Bands:
+    def bands_at(self, m: int, points: Points) -> Bands:
+        """The marginal weights, which are the arguments of the window's beta copula."""
         return _bands.betabinomial_bands(m, self._concentration(m), np.ravel(points))
 
     def weights(self, ranks: Ranks, points: Points) -> Floats:
@@ -211,7 +212,7 @@ class BetaBinomial(Smoother):
         from_zero, most_below_one = rank_layout(ranks)[0], int(not has_ties(ranks))
         weights = np.empty((len(points), m))
         for piece in slices_of(len(points), _WORKING_SET // 8 // ranks.size):
-            bands, flat = self._bands_at(m, points[piece]), weights[piece].reshape(-1)
+            bands, flat = self.bands_at(m, points[piece]), weights[piece].reshape(-1)
             inner, at = np.empty((d, len(flat))), np.empty(len(flat), dtype=np.intp)
             count = _bands.copula_arguments(bands, from_zero, most_below_one, flat, inner, at)
             if count:
@@ -219,7 +220,7 @@ class BetaBinomial(Smoother):
         return weights.T
 
     def seconds_per_weight(self, m: float) -> float:
-        return 2.5e-8 * m**0.5
+        return 2.5e-8 * m**0.25
 
     def sampler(self, ranks: Ranks) -> Sampler:
         draw_copula = Beta().sampler(ranks)
@@ -227,7 +228,7 @@ class BetaBinomial(Smoother):
         return lambda size, rng: invert(draw_copula(size, rng), _draw_rows(ranks, size, rng))
 
     def law(self, ranks: Ranks, point: Floats) -> Law:
-        return beta_mixture_law(self._bands_at(len(ranks), point), ranks)
+        return beta_mixture_law(self.bands_at(len(ranks), point), ranks)
 
 
 @dataclass(frozen=True)

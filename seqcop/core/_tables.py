@@ -71,13 +71,32 @@ def total_weight(tables: Floats, places: Integers) -> Floats:
     return total
 
 
+@subroutine
+def total_weight_with(
+    tables: Floats, places: Integers, margin: int, table: Floats, first: int
+) -> Floats:
+    """The total weight when `table` stands for one margin's, which starts at `tables[first]`."""
+    m, d = places.shape
+    total, margin, other = zeros(), np.uint64(margin), np.uint64(margin == 0)
+    for i in range(m):
+        weight = load(table, (places[i, margin] - first, 0)) * load(tables, (places[i, other], 0))
+        for j in range(2, d):
+            weight *= load(tables, (places[i, np.uint64(j - (j <= margin))], 0))
+        total += weight
+    return total
+
+
+def _places(ranks: Integers) -> Integers:
+    m, d = ranks.shape
+    return np.ascontiguousarray(ranks - 1 + m * np.arange(d), dtype=np.uint32)
+
+
 def short_beta_copula(ranks: Integers, points: Points) -> Floats:
     """The beta copula of (m, d) ranks, for d >= 2 and m up to `MOST_TRIALS`."""
     m, d = ranks.shape
-    places = np.ascontiguousarray(ranks - 1 + m * np.arange(d), dtype=np.uint32)
     levels = to_tiles(points.T.astype(np.float64, copy=False), LANES)
     totals = np.empty((len(levels), LANES))
-    _beta_totals(levels, places, reciprocals(m), aligned_empty((d * m, LANES)), totals)
+    _beta_totals(levels, _places(ranks), reciprocals(m), aligned_empty((d * m, LANES)), totals)
     return totals.ravel()[: len(points)] / m
 
 
@@ -90,3 +109,35 @@ def _beta_totals(
         for j in range(d):
             binomial_table(load(levels, (tile, j, 0)), m, inverses, tables[j * m :])
         store(totals, (tile, 0), total_weight(tables, places))
+
+
+def short_beta_differences(ranks: Integers, levels: Floats) -> tuple[Floats, Floats]:
+    """The same copula and its rises, from shared tables.
+
+    `levels` is (sets, 3, d, P), P a multiple of `LANES`: points, then each margin's lower and upper
+    level. The results are the (sets, P) copula and the (sets, d, P) rises from lower to upper.
+    """
+    (m, d), (sets, _, _, count) = ranks.shape, levels.shape
+    totals, tables = np.empty((sets, 1 + d, count)), aligned_empty((d * m + m, LANES))
+    _beta_differences(levels, _places(ranks), reciprocals(m), tables, totals)
+    totals /= m
+    return totals[:, 0], totals[:, 1:]
+
+
+@inplace_kernel
+def _beta_differences(
+    levels: Floats, places: Integers, inverses: Floats, tables: Floats, totals: Floats
+) -> None:
+    m, d = places.shape
+    spare = tables[d * m :]
+    for s in range(len(levels)):
+        for p in range(0, levels.shape[3], LANES):
+            for j in range(d):
+                binomial_table(load(levels, (s, 0, j, p)), m, inverses, tables[j * m :])
+            store(totals, (s, 0, p), total_weight(tables, places))
+            for j in range(d):
+                rise = zeros()
+                for shift in range(1, 3):
+                    binomial_table(load(levels, (s, shift, j, p)), m, inverses, spare)
+                    rise = total_weight_with(tables, places, j, spare, j * m) - rise
+                store(totals, (s, 1 + j, p), rise)

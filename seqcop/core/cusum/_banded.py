@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from seqcop.core._derivatives import FiniteDifference
 from seqcop.core._simd import BLOCK_BYTES, LANES, aligned_zeros, from_tiles, to_tiles
 from seqcop.core._slices import slices_of
-from seqcop.core._smoothings import Smoother
+from seqcop.core._smoothings import Bernstein, Smoother
 from seqcop.core._types import Floats, Integers
 from seqcop.core.cusum._merged import (
     MergedRows,
@@ -53,13 +53,19 @@ def _cut(
     return product(slices_of(splits, run), slices_of(tiles, at_once // run))
 
 
+def _table_seconds(n: int, smoother: Smoother) -> float:
+    """Of one entry. Bernstein's bands are wide, and long tables leave the cache."""
+    return 3e-9 if isinstance(smoother, Bernstein) else 3e-10 * min(1 + n / 4000, 5)
+
+
 class BandedGaps(Engine):
     divides = "splits"
 
     @staticmethod
     def seconds(shape: Shape, smoother: Smoother) -> float:
         n, d, splits, points, orders = shape
-        return 1e-4 + 1e-9 * splits * n * d * (0.3 * points + orders * (2 + 0.06 * points))
+        per_order = 1e-9 * (2 + 0.06 * points)
+        return 1e-4 + splits * n * d * (points * _table_seconds(n, smoother) + orders * per_order)
 
     def squares(self, resamples: Integers) -> Floats:
         problem = self.problem
@@ -104,8 +110,10 @@ class BandedReplicates(Engine):
     @staticmethod
     def seconds(shape: Shape, smoother: Smoother) -> float:
         n, d, splits, points, replicates = shape
-        unmerged = min(1, 0.3 + 9 / n**0.5) if class_count(n, d) else 1
-        return 3e-4 + 1e-9 * splits * points * n * (0.04 * unmerged * replicates + 2 * d)
+        unmerged = min(1, 4 / max(points, 1) ** 0.5 + 9 / n**0.5) if class_count(n, d) else 1
+        per_term = 4e-11 * min(1 + n / 4000, 5)  # long columns leave the cache
+        per_row = unmerged * replicates * per_term + d * (1e-9 + 3 * _table_seconds(n, smoother))
+        return 3e-4 + splits * points * n * per_row
 
     def squares(self, resamples: Floats) -> Floats:
         problem, dtype = self.problem, resamples.dtype

@@ -23,7 +23,7 @@ class DenseGaps(Engine):
     @staticmethod
     def seconds(shape: Shape, smoother: Smoother) -> float:
         n, _, splits, points, orders = shape
-        return orders * splits * (1e-4 + n * points * smoother.seconds_per_weight(n / 2))
+        return orders * splits * (2e-4 + n * points * smoother.seconds_per_weight(n / 2))
 
     def squares(self, resamples: Integers) -> Floats:
         problem = self.problem
@@ -45,7 +45,7 @@ class DenseReplicates(Engine):
     @staticmethod
     def seconds(shape: Shape, smoother: Smoother) -> float:
         n, d, splits, points, replicates = shape
-        per_entry = 6e-11 * replicates + (1 + 2 * d) * smoother.seconds_per_weight(n / 2)
+        per_entry = 4e-11 * replicates + (1 + d) * smoother.seconds_per_weight(n / 2)
         return splits * (5e-4 + n * points * per_entry)
 
     def influences(self, splits: slice, points: slice, dtype: DTypeLike) -> Floats:

@@ -31,7 +31,7 @@ class HatReplicates(Engine):
     def seconds(shape: Shape, smoother: Smoother) -> float:
         n, d, splits, points, replicates = shape
         sums = 1e-9 * replicates * (0.15 * n + 0.1 * splits)
-        return points * (sums + (1 + 2 * d) * n * smoother.seconds_per_weight(n))
+        return 4e-4 + points * (sums + (1 + 2 * d) * n * smoother.seconds_per_weight(n))
 
     def influences(self, points: Points) -> Floats:
         problem = self.problem

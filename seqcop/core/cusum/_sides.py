@@ -15,6 +15,7 @@ from seqcop.core._tables import (
     binomial_table,
     reciprocals,
     total_weight,
+    total_weight_with,
 )
 from seqcop.core._types import Floats, Integers
 from seqcop.core.cusum._merged import MergedRows, classify
@@ -153,7 +154,7 @@ def fill_influences(
                     rise = zeros()
                     for shift in range(LOWER, UPPER + 1):
                         _tabulate(margins, (s, side, shift, tile, j), m, spare)
-                        rise = _total_with(tables, rows, j, spare, j * n + start) - rise
+                        rise = total_weight_with(tables, rows, j, spare, j * n + start) - rise
                     store(slopes, (j, 0), rise * (1 / m))
                     for lane in range(LANES):
                         slopes[j, lane] = compiled_slope(
@@ -169,19 +170,6 @@ def fill_influences(
                 store(merged.sizes, (s, 0), size)
             if merged.counts.shape[1] > 1:
                 classify(tables, places[0], k, s, tile, edges, merged)
-
-
-@subroutine
-def _total_with(tables: Floats, places: Integers, margin: int, table: Floats, first: int) -> Floats:
-    """The total weight when `table` stands for one margin's, which starts at `tables[first]`."""
-    m, d = places.shape
-    total, margin, other = zeros(), np.uint64(margin), np.uint64(margin == 0)
-    for i in range(m):
-        weight = load(table, (places[i, margin] - first, 0)) * load(tables, (places[i, other], 0))
-        for j in range(2, d):
-            weight *= load(tables, (places[i, np.uint64(j - (j <= margin))], 0))
-        total += weight
-    return total
 
 
 @subroutine
