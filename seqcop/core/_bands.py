@@ -216,11 +216,11 @@ def copula_arguments(
         for i in range(m):
             product, least, below_one = 1.0, 1.0, 0
             for j in range(d):
-                first, last, shift = band_frame(bands, np.uint64(p * d + j))
+                first, last, shift = band_frame(bands, p * d + j)
                 weight = clamped(bands.values, first, last, shift + ranks[j, i])
                 inner[j, count] = weight
                 product, least = product * weight, min(least, weight)
                 below_one += weight < 1.0 - _FLAT
             products[np.uint64(p * m + i)], at[count] = product, p * m + i
             count += np.uint64((least > _FLAT) & (below_one > most_below_one))
-    return count
+    return int(count)

@@ -1,4 +1,8 @@
-"""The numba options of every kernel."""
+"""The numba options of every kernel.
+
+numba's cache notices edits only to a kernel's own file. After editing a subroutine or inlined
+helper that other files call, delete the `__pycache__` folders.
+"""
 
 import logging
 import threading
@@ -43,7 +47,7 @@ def inplace_kernel(function: _Function) -> _Function:
 
 def subroutine(function: _Function) -> _Function:
     """A step of in-place kernels, compiled once for all of them. Python cannot call it."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return numba.njit(**_OPTIONS | {"no_cpython_wrapper": True, "_nrt": False})(function)
 
 
 def inlined(function: _Function) -> _Function:

@@ -23,9 +23,10 @@ from seqcop.core._types import Floats
 LANES = 16
 WIDE_LANES = 32
 _CACHE_LINE = 64
-# Eight blocks are to fill half of the vector registers. numba keys its cache by these features.
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-BLOCK_BYTES = 128 if "+avx512f" in _FEATURES else 32
+# Four blocks are to fill half of the vector registers. numba keys its cache by these features.
+_GIVEN_FEATURES = getattr(config, "CPU_FEATURES", None)
+_FEATURES = get_host_cpu_features() if _GIVEN_FEATURES is None else _GIVEN_FEATURES
+BLOCK_BYTES = 256 if "+avx512f" in _FEATURES else 64
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Floats:
@@ -42,13 +43,13 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Floa
     return array
 
 
-def to_tiles(matrix: Floats, lanes: int, spare: int = 0) -> Floats:
-    """(tiles, rows + spare, lanes): the columns of a matrix, padded with zeros."""
+def to_tiles(matrix: Floats, lanes: int) -> Floats:
+    """(tiles, rows, lanes): the columns of a matrix, padded with zeros."""
     rows, columns = matrix.shape
     whole, rest = divmod(columns, lanes)
-    tiles = aligned_zeros((whole + (rest > 0), rows + spare, lanes), matrix.dtype)
-    tiles[:whole, :rows] = matrix[:, : whole * lanes].reshape(rows, whole, lanes).swapaxes(0, 1)
-    tiles[whole:, :rows, :rest] = matrix[:, whole * lanes :]
+    tiles = aligned_zeros((whole + (rest > 0), rows, lanes), matrix.dtype)
+    tiles[:whole] = matrix[:, : whole * lanes].reshape(rows, whole, lanes).swapaxes(0, 1)
+    tiles[whole:, :, :rest] = matrix[:, whole * lanes :]
     return tiles
 
 

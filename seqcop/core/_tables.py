@@ -77,9 +77,9 @@ def total_weight_with(
 ) -> Floats:
     """The total weight when `table` stands for one margin's, which starts at `tables[first]`."""
     m, d = places.shape
-    total, margin, other = zeros(), np.uint64(margin), np.uint64(margin == 0)
+    total, own, other = zeros(), np.uint64(margin), np.uint64(margin == 0)
     for i in range(m):
-        weight = load(table, (places[i, margin] - first, 0)) * load(tables, (places[i, other], 0))
+        weight = load(table, (places[i, own] - first, 0)) * load(tables, (places[i, other], 0))
         for j in range(2, d):
             weight *= load(tables, (places[i, np.uint64(j - (j <= margin))], 0))
         total += weight

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from seqcop.core._derivatives import FiniteDifference
-from seqcop.core._simd import BLOCK_BYTES, LANES, aligned_zeros, from_tiles, to_tiles
+from seqcop.core._simd import BLOCK_BYTES, LANES, aligned_empty, aligned_zeros, from_tiles, to_tiles
 from seqcop.core._slices import slices_of
 from seqcop.core._smoothings import Bernstein, Smoother
 from seqcop.core._types import Floats, Integers
@@ -15,7 +15,7 @@ from seqcop.core.cusum._merged import (
     MergedRows,
     class_count,
     clustered,
-    list_members,
+    merge_rows,
     merge_squares,
     new_merged_rows,
 )
@@ -32,8 +32,8 @@ from seqcop.core.cusum._sides import (
 _PIECE_BYTES = 2**21  # influences built at once, to be multiplied while they are in cache
 _KEPT_BYTES = 2**23  # of influences, for early stopping to come back to with more replicates
 _ORDER_ENTRIES = 2**17  # ranks of the orders that share one table
-_RUN_SHARE = 0.012  # of the rows, that the splits with common classes may span
-_FEWEST_SCREENED = Shape(rows=300, margins=2, splits=20, points=100, replicates=256)
+_RUN_SHARE = 0.025  # of the rows, that the splits with common classes may span
+_FEWEST_SCREENED = Shape(rows=150, margins=2, splits=10, points=100, replicates=400)
 _MOST_SCREENED_ROWS = 8000  # beyond, the bound on rounding lets too many splits through
 
 _Pieces = Iterable[tuple[slice, MergedRows]]
@@ -141,16 +141,17 @@ class BandedReplicates(Engine):
             fill_influences(
                 margins, at[some], self._order, steps[some], *self._options, self._scratch, merged
             )
-            list_members(merged)
+            merge_rows(merged)
             yield some, merged
 
     def _multiply(self, pieces: _Pieces, count: int, xi: Floats) -> tuple[Floats, Floats]:
         """The squares at `count` splits, and a column of their sums of squared influences."""
-        blocks = to_tiles(xi, BLOCK_BYTES // xi.itemsize, spare=self._classes)
+        blocks = to_tiles(xi, BLOCK_BYTES // xi.itemsize)
+        packed = aligned_empty((len(xi) + self._classes, blocks.shape[2]), xi.dtype)
         squares = aligned_zeros((len(blocks), count, blocks.shape[2]), xi.dtype)
         sizes = np.zeros((count, 1))
         for splits, merged in pieces:
-            merge_squares(merged, blocks, self.problem.takes_maximum, splits.start, squares)
+            merge_squares(merged, blocks, self.problem.takes_maximum, packed, splits.start, squares)
             sizes[splits, 0] += merged.sizes.sum(axis=1)
         return from_tiles(squares, xi.shape[1]), sizes
 

@@ -27,15 +27,19 @@ from seqcop.core._types import Floats, Integers, Points
 
 _FEWEST_MERGED_ROWS = 150
 _MOST_MERGED_MARGINS = 3
-_AHEAD = 8  # terms; the processor cannot guess which rows come next
+_AHEAD = 8  # terms to fetch early
 
 
 class MergedRows(NamedTuple):
-    """Influences at some splits and tiles of points. Class c stands as row n + c."""
+    """Influences at some splits and tiles of points.
+
+    They are filled in by row. `merge_rows` turns them into the *terms* of the product: the rows
+    without a class, and then the classes.
+    """
 
     influences: Floats  # (tiles, splits, n + classes, LANES)
     labels: Integers  # (tiles, n): each row's class, or the number of classes if it has none
-    members: Integers  # (tiles, classes + 1, n + classes); the last list is the product's terms
+    members: Integers  # (tiles, classes + 1, n): the rows with each label
     counts: Integers  # (tiles, classes + 1)
     sizes: Floats  # (splits, LANES) sums of the squared influences
     flat: float  # a weight this near to 0 or 1 counts as that
@@ -50,7 +54,7 @@ def new_merged_rows(splits: int, tiles: int, n: int, d: int, dtype: DTypeLike) -
     return MergedRows(
         aligned_empty((tiles, splits, n + classes, LANES), dtype),
         np.zeros((tiles, n), dtype=np.uint8),
-        np.empty((tiles, classes + 1, n + classes), dtype=np.uint32),
+        np.empty((tiles, classes + 1, n), dtype=np.uint32),
         np.zeros((tiles, classes + 1), dtype=np.int64),
         np.zeros((splits, LANES)),
         max(float(np.finfo(dtype).eps), 1e-15),
@@ -94,8 +98,7 @@ def classify(
 
 
 @inplace_kernel
-def list_members(merged: MergedRows) -> None:
-    """From the labels, list the classes and the terms, and give each class its influence."""
+def merge_rows(merged: MergedRows) -> None:
     influences, labels, members, counts, _, _ = merged
     (tiles, n), none = labels.shape, counts.shape[1] - 1
     for tile in range(tiles):
@@ -103,57 +106,60 @@ def list_members(merged: MergedRows) -> None:
             label = labels[tile, i]
             members[tile, label, np.uint64(counts[tile, label])] = i
             counts[tile, label] += 1
-        for c in range(none):
-            if counts[tile, c]:
-                members[tile, none, counts[tile, none]] = n + c
-                counts[tile, none] += 1
-                for s in range(influences.shape[1]):
-                    shared = load(influences, (tile, s, members[tile, c, 0], 0))
-                    store(influences, (tile, s, n + c, 0), shared)
+        single = counts[tile, none]
+        for s in range(influences.shape[1] if none else 0):
+            terms = influences[tile, s]
+            for c in range(none):  # set aside, as moving the other rows up overwrites them
+                member = members[tile, c, 0] if counts[tile, c] else 0
+                store(terms, (n + c, 0), load(terms, (member, 0)))
+            for q in range(single + none):
+                row = members[tile, none, q] if q < single else n + q - single
+                store(terms, (q, 0), load(terms, (row, 0)))
 
 
 @inplace_kernel
 def merge_squares(
-    merged: MergedRows, xi: Floats, takes_maximum: bool, first: int, squares: Floats
+    merged: MergedRows, xi: Floats, takes_maximum: bool, packed: Floats, first: int, squares: Floats
 ) -> None:
     """Merge into `squares[:, first:]`. Both it and `xi` are in tiles of one block of replicates."""
-    influences, labels, members, counts, _, _ = merged
-    (tiles, n), none = labels.shape, counts.shape[1] - 1
+    influences, _, members, counts, _, _ = merged
+    classes = counts.shape[1] - 1
     for block in range(len(xi)):
-        rows = xi[block]
-        for tile in range(tiles):
-            for c in range(none):
-                store(rows, (n + c, 0), _sum_rows(rows, members[tile, c], counts[tile, c]))
-            terms, count = members[tile, none], counts[tile, none]
+        for tile in range(len(influences)):
+            if classes:
+                _pack(xi[block], members[tile], counts[tile], packed)
+            rows = packed[: counts[tile, classes] + classes] if classes else xi[block]
             for s in range(influences.shape[1]):
                 total = load_block(squares, (block, first + s, 0))
-                for lane in range(0, LANES, 8):
-                    for value in _products(influences[tile, s], lane, rows, terms, count):
-                        total = (
-                            larger(total, value * value) if takes_maximum else total + value * value
-                        )
+                for lane in range(0, LANES, 4):
+                    a, b, c, d = _products(influences[tile, s], lane, rows)
+                    if takes_maximum:
+                        total = larger(total, larger(larger(a * a, b * b), larger(c * c, d * d)))
+                    else:
+                        total += (a * a + b * b) + (c * c + d * d)
                 store(squares, (block, first + s, 0), total)
 
 
 @inlined
-def _sum_rows(xi: Floats, rows: Integers, count: int) -> Floats:
-    total = zeros_like(load_block(xi, (0, 0)))
-    for q in range(count):
-        total += load_block(xi, (rows[q], 0))
-    return total
+def _pack(xi: Floats, members: Integers, counts: Integers, packed: Floats) -> None:
+    """Fill `packed` with the multipliers of each term."""
+    none = len(counts) - 1
+    for c in range(none):
+        total = zeros_like(load_block(xi, (0, 0)))
+        for q in range(counts[c]):
+            total += load_block(xi, (members[c, q], 0))
+        store(packed, (counts[none] + c, 0), total)
+    for q in range(counts[none]):
+        store(packed, (q, 0), load_block(xi, (members[none, q], 0)))
 
 
 @inlined
-def _products(
-    influences: Floats, lane: int, xi: Floats, rows: Integers, count: int
-) -> tuple[Floats, ...]:
-    """Eight points by one block of replicates, all in registers."""
-    a = b = c = d = e = f = g = h = zeros_like(load_block(xi, (0, 0)))
-    for q in range(count):
-        later = rows[np.uint64(min(q + _AHEAD, count - 1))]
-        prefetch(xi, (later, 0), BLOCK_BYTES)
-        prefetch(influences, (later, lane), 1)
-        block, at = load_block(xi, (rows[q], 0)), influences[rows[q]][lane:]
+def _products(terms: Floats, lane: int, xi: Floats) -> tuple[Floats, ...]:
+    """Four points by one block of replicates, all in registers."""
+    a = b = c = d = zeros_like(load_block(xi, (0, 0)))
+    for q in range(len(xi)):
+        prefetch(xi, (q + _AHEAD, 0), BLOCK_BYTES)
+        prefetch(terms, (q + _AHEAD, lane), 1)
+        block, at = load_block(xi, (q, 0)), terms[q][lane:]
         a, b, c, d = a + at[0] * block, b + at[1] * block, c + at[2] * block, d + at[3] * block
-        e, f, g, h = e + at[4] * block, f + at[5] * block, g + at[6] * block, h + at[7] * block
-    return a, b, c, d, e, f, g, h
+    return a, b, c, d

@@ -8,7 +8,7 @@ Which way a top moves is a coin toss, so the code avoids branches: it writes eve
 and keeps those that happened. Unsigned indices spare numba's check for negative ones.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,12 +71,12 @@ def sets_are_disjoint(d: int) -> bool:
 
 
 @inlined
-def _event(row: int, target: int, leaves: bool) -> int:
+def _event(row: int, target: int, leaves: int) -> Any:
     return np.int64(row) << 32 | target << 1 | leaves
 
 
 @inlined
-def read_event(event: int) -> tuple[int, int, int]:
+def read_event(event: int) -> tuple[int, int, np.uint64]:
     """The row, the set, and 1 if the row leaves it."""
     return event >> 32, event >> 1 & 0x7FFFFFFF, np.uint64(event & 1)
 
