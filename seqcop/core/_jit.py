@@ -47,7 +47,8 @@ def inplace_kernel(function: _Function) -> _Function:
 
 def subroutine(function: _Function) -> _Function:
     """A step of in-place kernels, compiled once for all of them. Python cannot call it."""
-    return numba.njit(**_OPTIONS | {"no_cpython_wrapper": True, "_nrt": False})(function)
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
+    return numba.njit(**options)(function)
 
 
 def inlined(function: _Function) -> _Function:
