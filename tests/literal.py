@@ -87,7 +87,7 @@ def differences(
 
 
 def smoothing_law(ranks, point, smoothing):
-    """The whole lattice and its probabilities, by inclusion and exclusion of the survival function."""
+    """The whole lattice and its probabilities, from differences of the survival function."""
     m, d = ranks.shape
     name, parameter = smoothing if isinstance(smoothing, tuple) else (smoothing, 4)
     steps = parameter if name == "bernstein" else m
