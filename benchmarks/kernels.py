@@ -112,7 +112,11 @@ def beta_product(engine, dtype):
     terms = sum((m.counts[:, -1] + classes).sum() * m.influences.shape[1] for _, m in pieces)
     xi, case = XI.astype(dtype), f"beta, check: {np.dtype(dtype)} product"
     work, limit = 2 * terms * LANES * B, product_limit(dtype)
-    report(case, _merged.merge_squares, lambda: engine.squares(xi), work, limit)
+
+    def unscreened():
+        engine._multiply(engine._pieces(slice(None), dtype), len(engine.problem.splits), xi)
+
+    report(case, _merged.merge_squares, unscreened, work, limit)
 
 
 def beta():
