@@ -1,0 +1,44 @@
+"""2,000 stationary cells of 60 rows: the cost of labels and tasks, and early stopping."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import xarray as xr
+from measure import compare, rows, seconds
+
+import seqcop
+from seqcop._execution import worker_threads
+from seqcop.api._settings import test_settings
+from seqcop.core._blas import single_threaded_blas
+from seqcop.core.cusum._series import run_test
+
+CELLS = rows(2000 * 60).reshape(2000, 60, 2)
+
+
+def bare_kernels(smoothing):
+    """The numerical routine alone, in a plain loop on each core."""
+    settings, threads = test_settings(smoothing=smoothing), worker_threads()
+
+    def loop(first):
+        for cell in range(first, len(CELLS), threads):
+            run_test(CELLS[cell], settings, 0, cell)
+
+    with single_threaded_blas(), ThreadPoolExecutor(threads) as pool:
+        list(pool.map(loop, range(threads)))
+
+
+def mapped(**options):
+    x = xr.DataArray(CELLS, dims=("cell", "time", "margin"))
+    test, results = partial(seqcop.changepoint_test, rng=0, **options), []
+    test(x[:4])
+    taken = seconds(lambda: results.append(test(x)))
+    return taken, float((results[0].pvalue <= 0.05).mean())
+
+
+if __name__ == "__main__":
+    for name in ("beta", "none"):
+        full, level = mapped(smoothing=name)
+        compare(f"map, {name}", full, "bare kernels", seconds(partial(bare_kernels, name)))
+        early, early_level = mapped(smoothing=name, early_stopping=True)
+        compare(f"map, {name}, early stopping", early, "all replicates", full)
+        print(f"  rejected at 5%: {early_level:.2%} against {level:.2%}")
