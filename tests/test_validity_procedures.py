@@ -51,6 +51,11 @@ def test_coverage_judges_the_public_interval(statistic):
     assert not Coverage(statistic, n_resamples=64, truth=high + 1e-9)(STEADY, 7)["covered"]
 
 
+def test_an_end_that_equals_the_truth_but_for_rounding_covers_it():
+    assert 1.9 - 1 < 0.9
+    assert Coverage(lambda u: 1.9 - 1, truth=0.9, n_resamples=2)(STEADY, 7)["covered"]
+
+
 def test_squared_errors_estimate_the_integrals():
     u = (np.indices((60, 60)).reshape(2, -1).T + 0.5) / 60
     x, copula = STEADY.values, STEADY.copula

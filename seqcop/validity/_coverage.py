@@ -18,6 +18,8 @@ from seqcop.validity._families import FAMILIES, Family
 from seqcop.validity._procedure import Procedure, ranked, true_copula
 from seqcop.validity._simulate import Sample
 
+_ROUNDING = 1e-12
+
 
 class Coverage(Procedure):
     """Measures whether the interval of `seqcop.bootstrap` `covered` the truth, and its `length`.
@@ -71,7 +73,8 @@ class Coverage(Procedure):
         if values.ndim != 1:
             raise ValueError(f"statistic must return one number; got shape {values.shape[1:]}")
         low, high = np.quantile(values, [self._tail, 1 - self._tail])
-        return {"covered": low <= truth <= high, "length": high - low}
+        # Rank statistics lie on a lattice, so an end often equals the truth but for rounding.
+        return {"covered": low - _ROUNDING <= truth <= high + _ROUNDING, "length": high - low}
 
     def _true_value(self, sample: Sample) -> float:
         if self._truth is not None:
