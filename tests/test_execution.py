@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import dask.array as da
@@ -17,6 +18,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from seqcop import _execution, _progress
 from seqcop._execution import run, worker_threads
 from seqcop._progress import ClusterTally, Kind, weighted_fraction
+from seqcop.core._blas import single_threaded_blas
 
 
 class Terminal(io.StringIO):
@@ -83,14 +85,23 @@ def test_distributed_is_not_imported():
     assert subprocess.run([sys.executable, "-c", code], timeout=120).returncode == 0
 
 
-def test_blas_is_on_one_thread_only_meanwhile():
-    def threads():
-        pools = threadpool_info()
-        return min(pool["num_threads"] for pool in pools if pool["user_api"] == "blas")
+def blas_threads():
+    return min(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
+
+def test_blas_is_on_one_thread_only_meanwhile():
     with threadpool_limits(2):
-        assert run(dask.delayed(threads)()) == (1,)
-        assert threads() == 2
+        assert run(dask.delayed(blas_threads)()) == (1,)
+        assert blas_threads() == 2
+
+
+def test_the_blas_limit_ends_when_another_thread_is_the_last_to_leave():
+    before, hold = blas_threads(), single_threaded_blas()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(hold.__enter__).result()
+        assert blas_threads() == 1
+        hold.__exit__(None, None, None)
+        assert blas_threads() == before
 
 
 def test_a_terminal_gets_a_bar_only_for_a_long_run(monkeypatch):

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 _lock = threading.Lock()
 _holders = 0
@@ -16,6 +16,11 @@ _limit: Any = None
 @cache
 def _controller() -> ThreadpoolController:
     return ThreadpoolController()
+
+
+def _let_any_thread_set_limits() -> None:
+    # threadpoolctl may heed only the thread that set the limit, and the last holder is another.
+    getattr(OpenBLASController, "clear_controlling_thread", lambda: None)()
 
 
 @contextmanager
@@ -29,6 +34,7 @@ def single_threaded_blas() -> Iterator[None]:
     with _lock:
         if _holders == 0:
             _limit = _controller().limit(limits=1, user_api="blas")
+            _let_any_thread_set_limits()
         _holders += 1
     try:
         yield
@@ -37,3 +43,4 @@ def single_threaded_blas() -> Iterator[None]:
             _holders -= 1
             if _holders == 0:
                 _limit.restore_original_limits()
+                _let_any_thread_set_limits()
