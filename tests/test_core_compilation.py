@@ -35,7 +35,7 @@ def run(script, **variables):
 
 
 def test_a_second_process_compiles_nothing():
-    exec(EVERY_ENGINE, {})
+    run(EVERY_ENGINE)
     assert "Compiling" not in run(EVERY_ENGINE).stderr
 
 

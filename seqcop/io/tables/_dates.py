@@ -49,7 +49,7 @@ def calendar_days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.nd
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months + (day - 1).astype("timedelta64[D]")
     valid = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
-    return np.where(valid, days, np.datetime64("NaT")).astype("datetime64[us]")
+    return np.where(valid, days, np.datetime64("NaT", "s")).astype("datetime64[us]")
 
 
 def parse_dates(column: Column, order: str | None) -> pd.DatetimeIndex:

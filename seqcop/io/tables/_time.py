@@ -188,7 +188,7 @@ def _packed_dates(values: np.ndarray) -> np.ndarray | None:
             month, day, hour, minute = (full // 10**power % 100 for power in (6, 4, 2, 0))
             dates = calendar_days(full // 10**8, month, day)
             dates += (60 * hour + minute).astype("timedelta64[m]")
-            dates[(hour > 24) | (minute > 59)] = np.datetime64("NaT")
+            dates[(hour > 24) | (minute > 59)] = np.datetime64("NaT", "s")
             return dates if np.isnat(dates).mean() <= 0.1 else None
     return None
 
