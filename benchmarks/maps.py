@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import xarray as xr
+from distributed import Client
 from measure import compare, rows, seconds
 
 import seqcop
@@ -27,8 +28,8 @@ def bare_kernels(smoothing):
         list(pool.map(loop, range(threads)))
 
 
-def mapped(**options):
-    x = xr.DataArray(CELLS, dims=("cell", "time", "margin"))
+def mapped(count=2000, **options):
+    x = xr.DataArray(CELLS[:count], dims=("cell", "time", "margin"))
     test, results = partial(seqcop.changepoint_test, rng=0, **options), []
     test(x[:4])
     taken = seconds(lambda: results.append(test(x)))
@@ -42,3 +43,9 @@ if __name__ == "__main__":
         early, early_level = mapped(smoothing=name, early_stopping=True)
         compare(f"map, {name}, early stopping", early, "all replicates", full)
         print(f"  rejected at 5%: {early_level:.2%} against {level:.2%}")
+    many = [mapped(400, n_resamples=9999, early_stopping=stop)[0] for stop in (True, False)]
+    compare("400 cells, beta, 9,999 replicates, early stopping", many[0], "all replicates", many[1])
+    with Client(n_workers=worker_threads(), host="127.0.0.1", dashboard_address=None):
+        mapped(200)
+        early, full = (mapped(early_stopping=stop)[0] for stop in (True, False))
+        compare("map, beta, on processes, early stopping", early, "all replicates", full)
