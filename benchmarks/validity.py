@@ -29,7 +29,7 @@ STUDIES = {
     "betabinomial": study(
         {name: test(smoothing=name) for name in SMOOTHINGS},
         {"n": [50, 100], "tau": [(0.33, 0.33), (0.2, 0.6)], "at": 0.25},
-        samples=400,
+        samples=300,
     ),
     "permutation": study(
         {
@@ -64,7 +64,7 @@ STUDIES = {
     "segment": study(
         {"segment": validity.Segmentation(tolerance=30, n_resamples=199, dtype="float32")},
         {"n": 600, "tau": [0.33, (0.1, 0.6, 0.1)]},
-        samples=300,
+        samples=200,
     ),
     "gap": study(
         {"beta": validity.SmoothingGap(smoothing="beta", s=6, t=6)},

@@ -55,7 +55,7 @@ def _draw_study(figure: Figure, result: xr.Dataset) -> None:
             f"{len(rows) * len(columns):,} panels are too many to draw; select some designs "
             f"first, as with .isel({(facets or ['measure'])[0]}=0)"
         )
-    figure.set_size_inches(max(7, 3.3 * len(columns)), max(4, 1 + 2.1 * len(rows)))
+    figure.set_size_inches(max(7, 3.3 * len(columns)), max(4.5, 1.8 + 2.1 * len(rows)))
     sharey = "row" if result.sizes["measure"] == 1 else False
     panels = figure.subplots(len(rows), len(columns), sharex=True, sharey=sharey, squeeze=False)
     for (i, row), (j, column) in product(enumerate(rows), enumerate(columns)):
@@ -64,10 +64,11 @@ def _draw_study(figure: Figure, result: xr.Dataset) -> None:
         panels[i, j].set_title(place(part, (*facets, "panel")).replace("panel ", ""), size="medium")
         if j == 0 or not sharey:
             panels[i, j].set_ylabel(name(part["measure"]).replace("_", " "))
-    for j, panel in enumerate(panels[0]):
+    for j, panel in enumerate(panels[-1]):
         if along and (j == 0 or "panel" in result.coords):
-            panel.legend(*_legend_entries(panel, columns[j]), fontsize="small")
-        panels[-1, j].set_xlabel(name(along or "procedure"))
+            below: Any = {"loc": "upper left", "bbox_to_anchor": (0, -0.25), "fontsize": "small"}
+            panel.legend(*_legend_entries(panel, columns[j]), **below)
+        panel.set_xlabel(name(along or "procedure"))
 
 
 def _columns(result: xr.Dataset, dims: list[Hashable]) -> list[xr.Dataset]:
@@ -100,10 +101,13 @@ def _draw_curves(panel: Axes, part: xr.Dataset, along: Hashable | None) -> None:
         panel.errorbar(x if along else i, y, error, ls=style, lw=1.2, ms=3.5, **_look(i))
     if part["measure"] == "squared_error" and (part["estimate"] > 0).all():
         panel.set_yscale("log")
+        panel.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+        panel.yaxis.set_major_formatter("{x:g}")  # the default is a formula, and those are off
+        panel.yaxis.set_minor_formatter(ticker.NullFormatter())
     if is_numeric and x.min() > 0 and len(x) > 2 and np.allclose(np.diff(np.log(x), 2), 0):
         panel.set_xscale("log")
         panel.xaxis.set_minor_locator(ticker.NullLocator())
-    if not is_numeric or len(x) <= 10:
+    if not is_numeric or len(x) <= 6:
         panel.set_xticks(x, [name(label) for label in labels])
 
 

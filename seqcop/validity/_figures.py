@@ -42,7 +42,7 @@ def _derivative_errors(designs: dict[str, Any], samples: int, seed: int) -> xr.D
     error = partial(DerivativeAccuracy, points=_POINTS)
     differences = partial(error, smoothing="betabinomial")
     panels: dict[str, dict[str, Any]] = {
-        "beta-binomial differences": {
+        "beta-binomial": {
             f"betabinomial {scale}": differences(derivatives=FiniteDifference(scale))
             for scale in _SCALES
         },
