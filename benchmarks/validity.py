@@ -31,6 +31,11 @@ STUDIES = {
         {"n": [50, 100], "tau": [(0.33, 0.33), (0.2, 0.6)], "at": 0.25},
         samples=300,
     ),
+    "betabinomial_permuted": study(
+        {name: test(smoothing=name, method="permutation", n_resamples=39) for name in SMOOTHINGS},
+        {"n": 50, "tau": [(0.33, 0.33), (0.2, 0.6)], "at": 0.25},
+        samples=150,
+    ),
     "permutation": study(
         {
             f"{method}, {name}": test(method=method, smoothing=name)

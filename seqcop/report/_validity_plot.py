@@ -56,7 +56,7 @@ def _draw_study(figure: Figure, result: xr.Dataset) -> None:
             f"first, as with .isel({(facets or ['measure'])[0]}=0)"
         )
     figure.set_size_inches(max(7, 3.3 * len(columns)), max(4.5, 1.8 + 2.1 * len(rows)))
-    sharey = "row" if result.sizes["measure"] == 1 else False
+    sharey: Any = "row" if result.sizes["measure"] == 1 else False
     panels = figure.subplots(len(rows), len(columns), sharex=True, sharey=sharey, squeeze=False)
     for (i, row), (j, column) in product(enumerate(rows), enumerate(columns)):
         part = column.isel(dict(zip(row_dims, row, strict=True)))

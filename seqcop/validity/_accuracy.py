@@ -92,9 +92,10 @@ class SmoothingGap(Procedure):
         super().__init__(smoothing=smoothing, n_resamples=n_resamples, **options)
 
     def __call__(self, sample: Sample, rng: Any) -> dict[str, float]:
-        options = self._arguments | {"rng": resolve_seed(rng)}
+        options: dict[str, Any] = self._arguments | {"rng": resolve_seed(rng)}
         smooth = sequential_process(sample.values, **options)
-        plain = sequential_process(sample.values, **options | {"smoothing": "none"})
+        options["smoothing"] = "none"
+        plain = sequential_process(sample.values, **options)
         n_obs, estimates, replicates = dask.compute(
             smooth["n_obs"].data,
             *(smooth[name].data - plain[name].data for name in ("estimate", "replicates")),

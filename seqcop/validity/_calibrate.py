@@ -87,7 +87,7 @@ def calibrate(
     demands = Demands.checked(ties, nan_policy, fewest, stationary=True, bandwidth=bandwidth)
     seed, panel = resolve_seed(rng), screened(_one_series(x, dim, margin_dim), demands)
     check_test_fits(settings, panel.n, panel.d)
-    if not 0 < (n_before := int(tolerant_floor(np.float64(panel.n * at)))) < panel.n:
+    if not 0 < (n_before := int(tolerant_floor(np.array(panel.n * at)))) < panel.n:
         raise ValueError(f"at={at:g} leaves none of the {panel.n} rows on one side of the change")
 
     series = rank_series(panel.values, seed, 0)
