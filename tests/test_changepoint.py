@@ -14,7 +14,7 @@ import seqcop
 from seqcop import SeqcopWarning, changepoint_test
 from seqcop.api import _cells
 
-short_samples = pytest.mark.filterwarnings("ignore:with .* rows")
+short_samples = pytest.mark.filterwarnings("ignore:with .* the multiplier test rejects too often")
 
 
 @pytest.fixture
@@ -216,6 +216,13 @@ def test_short_samples_get_a_warning_that_points_to_permutation():
     with pytest.warns(SeqcopWarning, match="49 rows.*method='permutation'") as caught:
         changepoint_test(normal_rows(49), n_resamples=5)
     assert caught[0].filename == __file__
+
+
+def test_the_betabinomial_multiplier_test_gets_a_warning():
+    test = partial(changepoint_test, normal_rows(60), smoothing="betabinomial", compute=False)
+    test(method="permutation")
+    with pytest.warns(SeqcopWarning, match="beta-binomial smoothing .* rejects too often"):
+        test()
 
 
 def test_prices_and_autocorrelated_permutations_get_a_warning():

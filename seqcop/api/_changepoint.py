@@ -10,7 +10,7 @@ from seqcop.api._panel import as_panel
 from seqcop.api._results import check_running, finished, with_pseudo_observations
 from seqcop.api._screening import screened
 from seqcop.api._settings import test_settings
-from seqcop.api._test_result import lazy_test, test_demands, warn_if_short
+from seqcop.api._test_result import lazy_test, test_demands, warn_if_liberal
 from seqcop.core._streams import resolve_seed
 
 
@@ -117,5 +117,5 @@ def changepoint_test(
     seed, demands = resolve_seed(rng), test_demands(settings, ties, nan_policy)
     panel = screened(as_panel(x, dim, margin_dim), demands)
     result, cells = lazy_test("changepoint_test", panel, demands, settings, seed, compute)
-    warn_if_short(settings, panel.n)
+    warn_if_liberal(settings, panel.n)
     return finished(with_pseudo_observations(result, cells), cells, compute, progress)

@@ -12,7 +12,7 @@ from seqcop.api._panel import as_panel
 from seqcop.api._results import check_running, finished
 from seqcop.api._screening import screened
 from seqcop.api._settings import test_settings
-from seqcop.api._test_result import lazy_test, test_demands, warn_if_short
+from seqcop.api._test_result import lazy_test, test_demands, warn_if_liberal
 from seqcop.core._checks import check_choice, check_integer
 from seqcop.core._streams import resolve_seed
 
@@ -71,5 +71,5 @@ def margin_test(
     streams = np.indices((panel.cell_count, panel.d))[0].reshape(*panel.cell_shape, panel.d)
     columns = panel.regrouped("margin", panel.margins, np.arange(panel.d)[:, None])
     result, cells = lazy_test("margin_test", columns, demands, settings, seed, compute, streams)
-    warn_if_short(settings, panel.n)
+    warn_if_liberal(settings, panel.n)
     return finished(result.assign_attrs(margins=panel.margin_names), cells, compute, progress)

@@ -13,7 +13,7 @@ from seqcop.api._panel import as_panel
 from seqcop.api._results import check_running, finished
 from seqcop.api._screening import screened
 from seqcop.api._settings import settings_from_options
-from seqcop.api._test_result import lazy_test, test_demands, warn_if_short
+from seqcop.api._test_result import lazy_test, test_demands, warn_if_liberal
 from seqcop.core._checks import check_choice, shown
 from seqcop.core._streams import resolve_seed
 from seqcop.core._types import Floats
@@ -53,7 +53,7 @@ def pairwise_test(
     pairs = panel.regrouped("pair", first + " ~ " + second, columns)
     result, cells = lazy_test("pairwise_test", pairs, demands, settings, seed, compute)
     result = result.assign_coords(first=("pair", first), second=("pair", second))
-    warn_if_short(settings, panel.n)
+    warn_if_liberal(settings, panel.n)
     result = adjust_pvalues(result).assign_attrs(margins=panel.margin_names)
     return finished(result, cells, compute, progress)
 

@@ -1,7 +1,7 @@
 """Several changes in the copula, and the regimes between them."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -24,14 +24,12 @@ from seqcop.api._results import (
 from seqcop.api._screening import screened
 from seqcop.api._settings import check_test_fits, settings_attrs, settings_from_options
 from seqcop.api._test_graph import test_blocks, test_seconds
-from seqcop.api._test_result import cheaper_tests, test_demands, warn_if_short
+from seqcop.api._test_result import cheaper_tests, test_demands, warn_if_liberal
 from seqcop.core._checks import check_integer, check_number
-from seqcop.core._kendall import window_tau
 from seqcop.core._ranked import RankedSeries, rank_series
-from seqcop.core._segmentation import find_changes
+from seqcop.core._segmentation import located, located_here, regimes
 from seqcop.core._streams import resolve_seed
 from seqcop.core._types import Floats
-from seqcop.core.cusum._series import Outcome, run_on_series
 from seqcop.core.cusum._settings import TestSettings
 
 _FIELDS = ("start", "stop", "n_obs", "tau", "pvalue")
@@ -77,10 +75,10 @@ def segment(
     seed, demands = resolve_seed(rng), test_demands(settings, ties, nan_policy)
     demands = replace(demands, fewest_rows=2 * min_size)
     panel = as_panel(x, dim, margin_dim)
-    _check_segmentable(settings, level, panel.n)
+    check_segmentable(settings, level, panel.n)
     panel = screened(panel, demands)
     check_test_fits(settings, panel.n, panel.d)
-    warn_if_short(settings, 2 * min_size)
+    warn_if_liberal(settings, 2 * min_size)
 
     seconds, most = 2 * test_seconds(settings, panel.n, panel.d), panel.n // min_size
     _limits.announce_if_long(
@@ -91,7 +89,7 @@ def segment(
     attrs |= settings_attrs(settings, panel.n, panel.d)
     if compute and not panel.is_lazy and not panel.cell_dims:
         test = partial(_test_in_parallel, cells, settings, progress)
-        table = _regimes(test, level, rank_series(panel.values, seed, 0))
+        table = regimes(test, level, rank_series(panel.values, seed, 0))
         return finished(_labelled(cells, table, attrs, padded=False), cells, compute, False)
 
     find = partial(_padded_regimes, settings, level, most)
@@ -102,7 +100,7 @@ def segment(
     return result
 
 
-def _check_segmentable(settings: TestSettings, level: float, n: int) -> None:
+def check_segmentable(settings: TestSettings, level: float, n: int) -> None:
     min_size, resampling = settings.shortest_side, settings.resampling
     if n < 2 * min_size:
         raise ValueError(f"too few rows: got {n}, and two regimes of min_size={min_size} need more")
@@ -122,40 +120,17 @@ def _test_in_parallel(
 ) -> Any:
     """Each test depends on the last, so a single series' tests are each cut into tasks instead."""
     if window.n < 2 * settings.shortest_side:
-        return _found(window, None)
+        return located(window, None)
     cells = cells.holding(window)
     outcome = test_blocks(cells, settings, lazy=False).outcome
-    found = cells.map("found", _found, outcome, new_axes={"field": 2}).array
+    found = cells.map("found", located, outcome, new_axes={"field": 2}).array
     return run(found, progress=progress, description="segment")[0]
-
-
-def _found(series: RankedSeries, outcome: Outcome | None) -> tuple[int, float]:
-    return (0, 1.0) if outcome is None else (outcome.n_before, outcome.pvalue)
-
-
-def _test_here(settings: TestSettings, window: RankedSeries) -> tuple[int, float]:
-    return _found(window, run_on_series(settings, window))
-
-
-def _regimes(test: Callable[[RankedSeries], Any], level: float, series: RankedSeries) -> Floats:
-    def locate(start: int, stop: int) -> tuple[int, float]:
-        n_before, pvalue = test(series.window(start, stop))
-        return start + int(n_before), float(pvalue)
-
-    opened_by = {0: np.nan} | find_changes(locate, series.n, level)
-    stops = [*list(opened_by)[1:], series.n]
-    return np.array(
-        [
-            (series.rows[a], series.rows[b - 1], b - a, window_tau(series.ranks, a, b), pvalue)
-            for (a, pvalue), b in zip(opened_by.items(), stops, strict=True)
-        ]
-    )
 
 
 def _padded_regimes(
     settings: TestSettings, level: float, most: int, series: RankedSeries
 ) -> Floats:
-    table = _regimes(partial(_test_here, settings), level, series)
+    table = regimes(partial(located_here, settings), level, series)
     return np.pad(table, ((0, most - len(table)), (0, 0)), constant_values=np.nan)
 
 

@@ -17,7 +17,7 @@ from seqcop.api._test_graph import test_blocks, test_seconds
 from seqcop.core._errors import warn
 from seqcop.core._kendall import window_tau
 from seqcop.core._ranked import RankedSeries
-from seqcop.core._smoothings import Unsmoothed
+from seqcop.core._smoothings import BetaBinomial, Unsmoothed
 from seqcop.core._types import Integers
 from seqcop.core.cusum._series import Outcome
 from seqcop.core.cusum._settings import TestSettings
@@ -51,11 +51,18 @@ def test_demands(settings: TestSettings, ties: str, nan_policy: str) -> Demands:
     )
 
 
-def warn_if_short(settings: TestSettings, n: int) -> None:
-    if n < _SMALL_SAMPLE and settings.method != "permutation":
+def warn_if_liberal(settings: TestSettings, n: int) -> None:
+    """Warn where simulation shows that the test rejects more often than its level."""
+    if settings.method == "permutation":
+        return
+    remedy = "method='permutation' is exact if the rows are independent"
+    if n < _SMALL_SAMPLE:
+        rows = f"{n} rows (fewer than {_SMALL_SAMPLE})"
+        warn(f"with {rows} the multiplier test rejects too often; {remedy}")
+    if isinstance(settings.smoother, BetaBinomial):
         warn(
-            f"with {n} rows (fewer than {_SMALL_SAMPLE}) the multiplier test rejects too often; "
-            "method='permutation' is exact if the rows are independent"
+            "with beta-binomial smoothing the multiplier test rejects too often, as in 18% of "
+            f"stationary series of 100 rows; smoothing='beta' does not, and {remedy}"
         )
 
 

@@ -2,6 +2,15 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
+
+import numpy as np
+
+from seqcop.core._kendall import window_tau
+from seqcop.core._ranked import RankedSeries
+from seqcop.core._types import Floats
+from seqcop.core.cusum._series import Outcome, run_on_series
+from seqcop.core.cusum._settings import TestSettings
 
 # From a stretch's start and stop to the first row after its likeliest change, and the p-value.
 Locate = Callable[[int, int], tuple[int, float]]
@@ -38,3 +47,29 @@ def _refined(locate: Locate, splits: list[int], n: int, level: float) -> dict[in
         if pvalue <= level:
             changes[split], start = pvalue, split
     return changes
+
+
+def located(series: RankedSeries, outcome: Outcome | None) -> tuple[int, float]:
+    """The rows before the change, and its p-value: 1 where no split could be tested."""
+    return (0, 1.0) if outcome is None else (outcome.n_before, outcome.pvalue)
+
+
+def located_here(settings: TestSettings, window: RankedSeries) -> tuple[int, float]:
+    return located(window, run_on_series(settings, window))
+
+
+def regimes(test: Callable[[RankedSeries], Any], level: float, series: RankedSeries) -> Floats:
+    """For each regime: its first and last position, its rows, its tau and the opening p-value."""
+
+    def locate(start: int, stop: int) -> tuple[int, float]:
+        n_before, pvalue = test(series.window(start, stop))
+        return start + int(n_before), float(pvalue)
+
+    opened_by = {0: np.nan} | find_changes(locate, series.n, level)
+    stops = [*list(opened_by)[1:], series.n]
+    return np.array(
+        [
+            (series.rows[a], series.rows[b - 1], b - a, window_tau(series.ranks, a, b), pvalue)
+            for (a, pvalue), b in zip(opened_by.items(), stops, strict=True)
+        ]
+    )

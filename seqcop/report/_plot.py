@@ -7,7 +7,7 @@ import matplotlib
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from seqcop.report import _process_plots, _test_plots
+from seqcop.report import _process_plots, _test_plots, _validity_plot
 from seqcop.report._text import kind_of
 
 _STYLE: Any = {
@@ -32,15 +32,14 @@ _DRAWERS: dict[str, Callable[[Figure, Any, float], None]] = {
     "sample": _process_plots.draw_sample,
     "multipliers": _process_plots.draw_multipliers,
     "multiplier_bandwidth": _process_plots.draw_bandwidths,
+    "study": _validity_plot.draw_study,
+    "reproduce": _validity_plot.draw_study,
+    "calibrate": _validity_plot.draw_calibration,
 }
 
 
 def plot(result: Any, *, level: float = 0.05) -> Figure:
     kind = kind_of(result, level)
-    if kind not in _DRAWERS:
-        from seqcop.report._validity_plot import draw
-
-        return draw(result)
     figure = pyplot.figure(figsize=(8, 4.5), layout="constrained")
     try:
         with matplotlib.rc_context(_STYLE):

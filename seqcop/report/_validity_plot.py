@@ -4,15 +4,13 @@ from collections.abc import Hashable
 from itertools import product
 from typing import Any
 
-import matplotlib
 import numpy as np
 import xarray as xr
-from matplotlib import pyplot, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from seqcop.report._drawing import ALERT, COLOURS
-from seqcop.report._plot import _STYLE
 from seqcop.report._text import loaded, margin_names, name, percent, place
 from seqcop.report._validity_summary import design_dims, means_of, title_of
 
@@ -20,29 +18,17 @@ _MARKERS = "os^Dv"
 _MOST_PANELS = 36
 
 
-def draw(result: xr.Dataset) -> Figure:
-    figure = pyplot.figure(figsize=(8, 4.5), layout="constrained")
-    try:
-        with matplotlib.rc_context(_STYLE):
-            if result.attrs["seqcop_result"] == "calibrate":
-                _draw_calibration(figure, loaded(result))
-            else:
-                result = means_of(result)
-                (_draw_comparison if "published" in result else _draw_study)(figure, result)
-                figure.suptitle(f"{title_of(result)}, {result.attrs['samples']:,} samples")
-    except BaseException:
-        pyplot.close(figure)
-        raise
-    if "inline" in matplotlib.get_backend():
-        pyplot.close(figure)  # a notebook shows the returned figure, and would show it twice
-    return figure
+def draw_study(figure: Figure, result: xr.Dataset, level: float) -> None:
+    result = means_of(result)
+    (_draw_comparison if "published" in result else _draw_curves)(figure, result)
+    figure.suptitle(f"{title_of(result)}, {result.attrs['samples']:,} samples")
 
 
 def _look(i: int) -> dict[str, Any]:
     return {"color": COLOURS[i % len(COLOURS)], "marker": _MARKERS[i % len(_MARKERS)]}
 
 
-def _draw_study(figure: Figure, result: xr.Dataset) -> None:
+def _draw_curves(figure: Figure, result: xr.Dataset) -> None:
     """A curve for each procedure, along n if it varies, and a panel for everything else."""
     designs = [dim for dim in design_dims(result) if result.sizes[dim] > 1]
     along = "n" if "n" in designs else designs[-1] if designs else None
@@ -129,7 +115,8 @@ def _draw_comparison(figure: Figure, result: xr.Dataset) -> None:
     panels[0, 0].legend()
 
 
-def _draw_calibration(figure: Figure, result: xr.Dataset) -> None:
+def draw_calibration(figure: Figure, result: xr.Dataset, level: float) -> None:
+    result = loaded(result)
     level, change = result.attrs["level"], result.attrs["change"]
     top = min(1.0, 4 * level)
     stories = [

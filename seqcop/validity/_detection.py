@@ -9,9 +9,10 @@ import numpy as np
 from seqcop.api._margins import margin_test
 from seqcop.api._process import sequential_process
 from seqcop.api._scan import scan_test
-from seqcop.api._segment import _check_segmentable, _regimes, _test_here
+from seqcop.api._segment import check_segmentable
 from seqcop.api._settings import check_bandwidth_fits, check_test_fits, settings_from_options
 from seqcop.core._checks import check_choice, check_integer, check_number
+from seqcop.core._segmentation import located_here, regimes
 from seqcop.core._streams import resolve_seed
 from seqcop.core._types import Floats
 from seqcop.core.cusum._series import run_margin_test, run_test
@@ -83,10 +84,10 @@ class Segmentation(Procedure):
         super().__init__(tolerance=tolerance, level=level, min_size=min_size, **options)
 
     def __call__(self, sample: Sample, rng: Any) -> dict[str, float]:
-        _check_segmentable(self._settings, self._level, len(sample.values))
+        check_segmentable(self._settings, self._level, len(sample.values))
         check_fits(self._settings, *sample.values.shape)
-        regimes = _regimes(partial(_test_here, self._settings), self._level, ranked(sample, rng))
-        changes = regimes[1:, 0]
+        table = regimes(partial(located_here, self._settings), self._level, ranked(sample, rng))
+        changes = table[1:, 0]
         found = all((np.abs(changes - true) <= self._tolerance).any() for true in sample.breaks)
         exact = found and len(changes) == len(sample.breaks)
         return {"any_change": len(changes) > 0, "found": found, "exact": exact}
