@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import warnings
 from functools import cache, partial
 from pathlib import Path
 
@@ -41,6 +42,7 @@ def time_test(smoothing, method, n, d=2):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", seqcop.SeqcopWarning)
     if not has_npcp():
         print("R's npcp is not installed, so only seqcop is timed.")
     for size in (250, 400, 1000):
