@@ -20,7 +20,7 @@ _MOST_PANELS = 36
 
 def draw_study(figure: Figure, result: xr.Dataset, level: float) -> None:
     result = means_of(result)
-    (_draw_comparison if "published" in result else _draw_curves)(figure, result)
+    (_draw_comparison if "published" in result else _draw_panels)(figure, result)
     figure.suptitle(f"{title_of(result)}, {result.attrs['samples']:,} samples")
 
 
@@ -28,7 +28,7 @@ def _look(i: int) -> dict[str, Any]:
     return {"color": COLOURS[i % len(COLOURS)], "marker": _MARKERS[i % len(_MARKERS)]}
 
 
-def _draw_curves(figure: Figure, result: xr.Dataset) -> None:
+def _draw_panels(figure: Figure, result: xr.Dataset) -> None:
     """A curve for each procedure, along n if it varies, and a panel for everything else."""
     designs = [dim for dim in design_dims(result) if result.sizes[dim] > 1]
     along = "n" if "n" in designs else designs[-1] if designs else None
