@@ -148,7 +148,7 @@ def test_unreadable_sources_get_one_line(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="found no numeric variable along 'time'"):
         read(written(field().drop_vars(["rain", "heat"]), tmp_path / "bare.nc"))
     monkeypatch.setattr(_arrays, "find_spec", lambda name: None)
-    with pytest.raises(ValueError, match=r"pip install 'seqcop\[netcdf\]'"):
+    with pytest.raises(ValueError, match="pip install netCDF4"):
         read(path)
     classic = written(field(), tmp_path / "classic.nc", format="NETCDF3_CLASSIC")
     xr.testing.assert_equal(read(classic)[0], field())

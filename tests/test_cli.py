@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -167,18 +168,20 @@ def test_standard_input_and_a_terminal_that_lacks_a_letter(monkeypatch):
     assert rb"sp500 and \xd6l" in printed.stdout
 
 
-def test_ctrl_c_stops_a_long_run():
+@pytest.mark.parametrize("cluster_options", [[], ["--workers", "1"]])
+def test_ctrl_c_stops_a_long_run(cluster_options):
     daily = MONTHLY.with_name("stocks_oil_daily.csv")
     arguments = [*COMMAND, "changepoint", str(daily), "--smoothing", "beta", "--progress"]
     with subprocess.Popen(
-        arguments,
+        arguments + cluster_options,
+        start_new_session=True,
         stderr=subprocess.PIPE,
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as running:
         try:
             assert any("takes roughly" in line for line in running.stderr)
-            running.send_signal(signal.SIGINT)
+            os.killpg(running.pid, signal.SIGINT)  # as a terminal does
             assert running.wait(60) == 130
             assert "Traceback" not in running.stderr.read()
         finally:

@@ -15,6 +15,11 @@ _ARGUMENT = re.compile(
     r"|overwrite|bandwidth|rng)=(?:True|'(\w+)'|(\d+))"
 )
 _RENAMED = {"rng": "seed"}
+_REWORDED = {
+    "n_resamples": "--resamples",
+    "pass compute=False and write the result with seqcop.save": "use --store",
+    ", or pass allow_partial=True to look at it": "",
+}
 
 
 def _as_flag(match: re.Match[str]) -> str:
@@ -23,8 +28,9 @@ def _as_flag(match: re.Match[str]) -> str:
 
 
 def say(kind: str, message: str) -> None:
-    text = _ARGUMENT.sub(_as_flag, message).replace("n_resamples", "--resamples")
-    text = text.replace("pass compute=False and write the result with seqcop.save", "use --store")
+    text = _ARGUMENT.sub(_as_flag, message)
+    for python_only, instead in _REWORDED.items():
+        text = text.replace(python_only, instead)
     line = "".join(c if c.isprintable() else " " for c in text)
     print(f"{kind}: {line}", file=sys.stderr, flush=True)
 

@@ -1,6 +1,7 @@
 """Where a command computes, with which seed, and into which store."""
 
 import logging
+import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -27,19 +28,29 @@ def started(job: Job) -> Iterator[int]:
         yield _seed(job)
 
 
-def _connect(job: Job, stack: ExitStack) -> None:
-    from distributed import Client, LocalCluster
+def _local_cluster(workers: int | None) -> Any:
+    from distributed import LocalCluster
 
-    target = job.scheduler or stack.enter_context(
-        LocalCluster(
-            n_workers=job.workers,
+    # Workers inherit this, and so leave a terminal's Ctrl-C to the command, which closes them.
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        return LocalCluster(
+            n_workers=workers,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             silence_logs=logging.CRITICAL,  # a task's error is reported once, by the command
         )
-    )
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def _connect(job: Job, stack: ExitStack) -> None:
+    from distributed import Client
+
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # it reports waits that Ctrl-C cancels
+    target = job.scheduler or stack.enter_context(_local_cluster(job.workers))
     try:
         stack.enter_context(Client(target, timeout=_CONNECT_SECONDS))
     except (OSError, ValueError) as error:

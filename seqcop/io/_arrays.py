@@ -84,7 +84,7 @@ def _netcdf_engine(magic: bytes) -> str:
         return "netcdf4"
     if magic in _CLASSIC:
         return "scipy"
-    raise ValueError("netCDF-4 files need netCDF4: pip install 'seqcop[netcdf]'")
+    raise ValueError("netCDF-4 files need netCDF4: pip install netCDF4")
 
 
 def _decoded(raw: xr.Dataset, notes: list[str]) -> xr.Dataset:
@@ -92,9 +92,7 @@ def _decoded(raw: xr.Dataset, notes: list[str]) -> xr.Dataset:
         return xr.decode_cf(raw, decode_timedelta=False)
     except (ValueError, OverflowError):
         if not find_spec("cftime"):
-            raise ValueError(
-                "the file's calendar needs cftime: pip install 'seqcop[netcdf]'"
-            ) from None
+            raise ValueError("the file's calendar needs cftime: pip install cftime") from None
     notes.append("the file's times cannot be read as dates, so its numbers label them")
     return xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
 

@@ -99,7 +99,7 @@ def cftime_dates(counts: NDArray[np.int64], calendar: str, has_year_zero: bool) 
         import cftime
     except ImportError:
         raise ValueError(
-            f"dates in the {calendar} calendar need cftime: pip install 'seqcop[netcdf]'"
+            f"dates in the {calendar} calendar need cftime: pip install cftime"
         ) from None
     return cftime.num2date(counts, CFTIME_UNITS, calendar, has_year_zero=has_year_zero)
 

@@ -16,7 +16,7 @@ def excel_rows(data: bytes, sheet: str | None) -> list[Row]:
     try:
         import openpyxl
     except ImportError:
-        raise ValueError("Excel files need openpyxl: pip install 'seqcop[excel]'") from None
+        raise ValueError("Excel files need openpyxl: pip install openpyxl") from None
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
@@ -43,7 +43,7 @@ def parquet_columns(data: bytes, options: ReadOptions) -> list[Column]:
     try:
         import pyarrow.parquet
     except ImportError:
-        raise ValueError("Parquet files need pyarrow: pip install 'seqcop[parquet]'") from None
+        raise ValueError("Parquet files need pyarrow: pip install pyarrow") from None
     try:
         frame = pyarrow.parquet.ParquetFile(io.BytesIO(data)).read().to_pandas()
     except (pyarrow.ArrowException, OSError) as error:
