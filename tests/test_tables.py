@@ -336,10 +336,10 @@ def test_parquet(read):
 
 
 @pytest.mark.parametrize(
-    ("module", "content", "extra"),
-    [("openpyxl", b"PK\x03\x04", "excel"), ("pyarrow.parquet", b"PAR1\0", "parquet")],
+    ("module", "content", "package"),
+    [("openpyxl", b"PK\x03\x04", "openpyxl"), ("pyarrow.parquet", b"PAR1\0", "pyarrow")],
 )
-def test_absent_dependency_names_its_extra(read, monkeypatch, module, content, extra):
+def test_absent_dependency_is_named(read, monkeypatch, module, content, package):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ValueError, match=rf"seqcop\[{extra}\]"):
+    with pytest.raises(ValueError, match=f"pip install {package}"):
         read(content)
