@@ -17,12 +17,18 @@ from seqcop.api._panel import as_panel
 from seqcop.api._results import check_running, finished, labelled, point_coords, provenance
 from seqcop.api._screening import Demands, screened
 from seqcop.api._settings import check_resamples, evaluation_points
-from seqcop.core._bootstrap import Statistic, bootstrap_values, resampled_ranks, sample_value
+from seqcop.core._bootstrap import (
+    Statistic,
+    bootstrap_values,
+    percentile_interval,
+    resampled_ranks,
+    sample_value,
+)
 from seqcop.core._checks import check_choice, check_number, shown
 from seqcop.core._ranked import RankedSeries
 from seqcop.core._resampling import FEWEST_ROWS
-from seqcop.core._smoothings import Smoother, resolve_smoothing
-from seqcop.core._statistics import BIVARIATE, STATISTICS
+from seqcop.core._smoothings import Smoother, resolve_sampling, resolve_smoothing
+from seqcop.core._statistics import STATISTICS, check_columns
 from seqcop.core._streams import BLOCK, resolve_seed
 from seqcop.core._types import Floats, Integers, Points
 
@@ -34,12 +40,6 @@ _CHEAPER = "a smaller n_resamples, smoothing='beta', or a cluster"
 def _demands(ties: str, nan_policy: str) -> Demands:
     advice = "this bootstrap holds only for independent rows: its intervals may be too short"
     return Demands.checked(ties, nan_policy, FEWEST_ROWS, independent_rows=advice)
-
-
-def _sampling_smoother(smoothing: Any) -> Smoother:
-    smoother = resolve_smoothing(smoothing)
-    smoother.require("sample")
-    return smoother
 
 
 def bootstrap(
@@ -78,13 +78,12 @@ def bootstrap(
     """
     if not callable(statistic):
         check_choice("statistic", statistic, STATISTICS, also="a function of an (n, d) array")
-    smoother, count = _sampling_smoother(smoothing), check_resamples(n_resamples, low=2)
+    smoother, count = resolve_sampling(smoothing), check_resamples(n_resamples, low=2)
     confidence_level = check_number("confidence_level", confidence_level, 0, 1)
     check_running(compute, progress)
     seed, demands = resolve_seed(rng), _demands(ties, nan_policy)
     panel = screened(as_panel(x, dim, margin_dim), demands)
-    if statistic in BIVARIATE and panel.d != 2:
-        raise ValueError(f"statistic={statistic!r} needs two columns; got {panel.d}")
+    check_columns(statistic, panel.d)
     components = _components(statistic, panel.n, panel.d)
     own = {} if components is None else {"component": len(components)}
 
@@ -139,7 +138,7 @@ def _resampled_values(
 def _interval(
     statistic: Statistic, confidence_level: float, series: RankedSeries, values: Floats
 ) -> Floats:
-    ends = np.quantile(values, [(1 - confidence_level) / 2, (1 + confidence_level) / 2], axis=0)
+    ends = percentile_interval(values, confidence_level)
     estimate = sample_value(series.ranks, statistic)
     return np.stack([estimate, *ends, values.std(axis=0, ddof=1)], axis=-1)
 
@@ -169,7 +168,7 @@ def bootstrap_process(
     xarray.Dataset
         `estimate(u)` and `replicates(u, replicate)`.
     """
-    smoother, count = _sampling_smoother(smoothing), check_resamples(n_resamples)
+    smoother, count = resolve_sampling(smoothing), check_resamples(n_resamples)
     estimating = smoother if estimator is None else resolve_smoothing(estimator)
     check_running(compute, progress)
     seed, demands = resolve_seed(rng), _demands(ties, nan_policy)

@@ -100,7 +100,7 @@ class Cells:
         self.series = self._layer(
             "rank",
             partial(_rank_block, demands, seed),
-            [(screen and once(screen), None), (data, (*self._axes, "time", "margin"))],
+            [(screen and _once(screen), None), (data, (*self._axes, "time", "margin"))],
             (),
             {},
             object,
@@ -214,7 +214,7 @@ def even_step(length: int, most: int) -> int:
     return math.ceil(length / math.ceil(length / most))
 
 
-def once(value: Any) -> Any:
+def _once(value: Any) -> Any:
     """A value that sits in the graph once, however many tasks use it."""
     return dask.delayed(value, name=f"shared-{tokenize(value)}", traverse=False)
 

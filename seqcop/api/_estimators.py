@@ -24,7 +24,7 @@ from seqcop.api._settings import check_rank_offset, evaluation_points
 from seqcop.core._checks import check_integer
 from seqcop.core._derivatives import DerivativeEstimator, resolve_derivatives
 from seqcop.core._ranked import RankedSeries
-from seqcop.core._smoothings import Smoother, resolve_smoothing
+from seqcop.core._smoothings import Smoother, resolve_sampling, resolve_smoothing
 from seqcop.core._streams import Purpose, generator, resolve_seed
 from seqcop.core._types import Floats, Integers, Points
 
@@ -168,8 +168,7 @@ def sample(
     xarray.DataArray
         Values in (0, 1), over (`draw`, `margin`).
     """
-    size, smoother = check_integer("size", size), resolve_smoothing(smoothing)
-    smoother.require("sample")
+    size, smoother = check_integer("size", size), resolve_sampling(smoothing)
     _limits.check_limit("size", size, _limits.MOST_DRAWS, "draw in several calls")
     check_running(compute, progress)
     seed, demands = resolve_seed(rng), Demands.checked(ties, nan_policy, 1, estimator=True)

@@ -78,17 +78,6 @@ def cheaper_tests(settings: TestSettings, n: int, cell_count: int) -> str:
     return ", ".join(option for option, helps in options.items() if helps) + ", or a cluster"
 
 
-def test_cells(
-    panel: Panel,
-    demands: Demands,
-    settings: TestSettings,
-    seed: int,
-    streams: Integers | None = None,
-) -> Cells:
-    seconds = test_seconds(settings, panel.n, panel.d)
-    return Cells(panel, demands, seed, seconds, panel.n + settings.resampling.count, streams)
-
-
 def lazy_test(
     function: str,
     panel: Panel,
@@ -100,10 +89,10 @@ def lazy_test(
 ) -> tuple[xr.Dataset, Cells]:
     n, d = panel.n, panel.d
     check_test_fits(settings, n, d)
-    cells = test_cells(panel, demands, settings, seed, streams)
+    seconds = test_seconds(settings, n, d)
+    cells = Cells(panel, demands, seed, seconds, n + settings.resampling.count, streams)
     blocks = test_blocks(cells, settings, lazy=panel.is_lazy or not compute)
-    seconds = cells.count * test_seconds(settings, n, d)
-    _limits.announce_if_long(seconds, cheaper_tests(settings, n, cells.count))
+    _limits.announce_if_long(seconds * cells.count, cheaper_tests(settings, n, cells.count))
 
     described = {"median": _median, "iqr": _iqr} if settings.of_margin else {"tau": _tau}
     names = ["statistic", "pvalue", "changepoint", "n_before", "bandwidth"]

@@ -6,6 +6,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 import seqcop
@@ -24,8 +25,10 @@ def _margins(data: dict[str, Any], test: Test, job: Job, seed: int) -> xr.Datase
     options = {key: value for key, value in test.keywords().items() if key not in _NOT_OF_MARGINS}
     options["method"] = "permutation" if test.method == "permutation" else "hat"
     options |= data | {"ties": "max"}
-    lazy = seqcop.margin_test(**options, rng=seed, compute=False)
-    scalars = lazy.drop_dims(["split", "replicate"])
+    # Nothing resumes this test, so a table's is eager and not cut into checkpoints.
+    eager = isinstance(data["x"], pd.DataFrame)
+    result = seqcop.margin_test(**options, rng=seed, compute=eager, progress=job.progress)
+    scalars = result.drop_dims(["split", "replicate"])
     return run(scalars, progress=job.progress, description="margin_test")[0]
 
 

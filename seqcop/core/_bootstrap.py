@@ -48,3 +48,8 @@ def bootstrap_values(
     """The statistic of each resample, along the first axis."""
     batches = resampled_ranks(ranks, smoother, replicates, seed, cell)
     return np.concatenate([_values(samples, statistic) for samples in batches])
+
+
+def percentile_interval(values: Floats, confidence_level: float) -> Floats:
+    """The low and the high end, from resamples along the first axis."""
+    return np.quantile(values, [(1 - confidence_level) / 2, (1 + confidence_level) / 2], axis=0)

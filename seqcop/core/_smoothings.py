@@ -275,6 +275,13 @@ def resolve_smoothing(smoothing: Any, rank_offset: float = 0) -> Smoother:
     return by_name[check_choice("smoothing", smoothing, by_name, also=also)]
 
 
+def resolve_sampling(smoothing: Any) -> Smoother:
+    """The smoother that a `smoothing` argument names, which must be one to draw from."""
+    smoother = resolve_smoothing(smoothing)
+    smoother.require("sample")
+    return smoother
+
+
 def _draw_rows(rows: Integers, size: int, rng: np.random.Generator) -> Integers:
     return rows.take(rng.integers(len(rows), size=size), axis=0)
 

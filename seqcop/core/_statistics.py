@@ -107,4 +107,8 @@ STATISTICS: dict[str, Callable[[Ranks], Floats]] = {
     "frank": _frank,
     "normal": _normal,
 }
-BIVARIATE = ("frank", "normal")
+
+
+def check_columns(statistic: object, d: int) -> None:
+    if statistic in ("frank", "normal") and d != 2:
+        raise ValueError(f"statistic={statistic!r} needs two columns; got {d}")

@@ -10,9 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, LogNorm
 from matplotlib.figure import Figure
 
-from seqcop.api._pairwise import adjust_pvalues
 from seqcop.report._drawing import COLOURS, Timeline
-from seqcop.report._text import loaded, margin_names, name, percent
+from seqcop.report._text import loaded, margin_names, name, percent, with_adjusted
 
 _MASKED = "0.8"
 _MOST_ROWS = 6
@@ -24,9 +23,7 @@ def draw_maps(figure: Figure, result: xr.Dataset, level: float) -> None:
         draw, parts = _draw_regimes, {"": result}
     else:
         draw = partial(_draw_verdicts, level)
-        parts = _by_pair_or_margin(
-            result if "pvalue_adjusted" in result else adjust_pvalues(result)
-        )
+        parts = _by_pair_or_margin(with_adjusted(result))
     figure.set_size_inches(11, 0.6 + 3.8 * len(parts))
     figure.suptitle(f"{margin_names(result)} (grey: masked)")
     rows = figure.subplots(len(parts), 2, squeeze=False)

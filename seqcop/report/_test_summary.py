@@ -3,8 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from seqcop.api._pairwise import adjust_pvalues
-from seqcop.report._text import margin_names, name, percent, pvalue_text, table, when
+from seqcop.report._text import margin_names, name, percent, pvalue_text, table, when, with_adjusted
 
 _MOST_LISTED = 20
 
@@ -116,9 +115,7 @@ def _masked(result: xr.Dataset) -> list[str]:
 
 
 def _cells(result: xr.Dataset, level: float, finding: str, unit: str = "cells") -> list[str]:
-    adjusted = (result if "pvalue_adjusted" in result else adjust_pvalues(result))[
-        "pvalue_adjusted"
-    ]
+    adjusted = with_adjusted(result)["pvalue_adjusted"]
     tested, found = int(adjusted.count()), adjusted.values <= level
     lines = [
         f"{finding} in {found.sum():,} of {tested:,} {unit} "

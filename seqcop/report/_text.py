@@ -8,6 +8,7 @@ import xarray as xr
 
 from seqcop._execution import run
 from seqcop.api._labels import label_text
+from seqcop.api._pairwise import adjust_pvalues
 from seqcop.core._checks import check_number
 
 STUDIES = ("study", "reproduce", "calibrate")
@@ -23,6 +24,11 @@ def kind_of(result: xr.Dataset | xr.DataArray, level: float) -> str:
 def loaded(result: xr.Dataset, *without: str) -> xr.Dataset:
     """The result in memory, but for the variables along these dimensions."""
     return run(result.drop_dims([dim for dim in without if dim in result.dims]))[0]
+
+
+def with_adjusted(result: xr.Dataset) -> xr.Dataset:
+    """The result with adjusted p-values: the user's own, if it has them."""
+    return result if "pvalue_adjusted" in result else adjust_pvalues(result)
 
 
 def printable(text: str) -> str:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from seqcop.api._settings import check_resamples
-from seqcop.core._bootstrap import bootstrap_values
+from seqcop.core._bootstrap import bootstrap_values, percentile_interval
 from seqcop.core._checks import check_choice, check_number, shown
 from seqcop.core._grids import regular_grid
-from seqcop.core._smoothings import resolve_smoothing
-from seqcop.core._statistics import BIVARIATE, STATISTICS
+from seqcop.core._smoothings import resolve_sampling
+from seqcop.core._statistics import STATISTICS, check_columns
 from seqcop.core._types import Floats
 from seqcop.validity._families import FAMILIES, Family
 from seqcop.validity._procedure import Procedure, ranked, true_copula
@@ -51,10 +51,9 @@ class Coverage(Procedure):
         if truth is not None and not callable(truth):
             check_number("truth", truth, -np.inf)
         self._statistic, self._truth = statistic, truth
-        self._smoother = resolve_smoothing(smoothing)
-        self._smoother.require("sample")
+        self._smoother = resolve_sampling(smoothing)
         self._replicates = range(check_resamples(n_resamples, low=2))
-        self._tail = (1 - check_number("confidence_level", confidence_level, 0, 1)) / 2
+        self._confidence_level = check_number("confidence_level", confidence_level, 0, 1)
         super().__init__(
             statistic=statistic,
             smoothing=smoothing,
@@ -65,14 +64,13 @@ class Coverage(Procedure):
 
     def __call__(self, sample: Sample, rng: Any) -> dict[str, float]:
         truth, series = self._true_value(sample), ranked(sample, rng)
-        if self._statistic in BIVARIATE and (d := series.ranks.shape[1]) != 2:
-            raise ValueError(f"statistic={self._statistic!r} needs two columns; got {d}")
+        check_columns(self._statistic, series.ranks.shape[1])
         values = bootstrap_values(
             series.ranks, self._smoother, self._statistic, self._replicates, series.seed, 0
         )
         if values.ndim != 1:
             raise ValueError(f"statistic must return one number; got shape {values.shape[1:]}")
-        low, high = np.quantile(values, [self._tail, 1 - self._tail])
+        low, high = percentile_interval(values, self._confidence_level)
         # Rank statistics lie on a lattice, so an end often equals the truth but for rounding.
         return {"covered": low - _ROUNDING <= truth <= high + _ROUNDING, "length": high - low}
 
