@@ -11,21 +11,18 @@ from seqcop.core._errors import SeqcopWarning, StoreError
 
 if _TYPE_CHECKING:
     from seqcop import validity
-    from seqcop.api._analyze import analyze
-    from seqcop.api._bootstrap import bootstrap, bootstrap_process
-    from seqcop.api._changepoint import changepoint_test
-    from seqcop.api._differences import differences
-    from seqcop.api._estimators import empirical_copula, partial_derivatives, sample
-    from seqcop.api._locate import locate
-    from seqcop.api._margins import margin_test
-    from seqcop.api._monitor import monitor
-    from seqcop.api._multipliers import multiplier_bandwidth, multipliers
-    from seqcop.api._pairwise import adjust_pvalues, pairwise_test
-    from seqcop.api._prepare import prepare
-    from seqcop.api._process import sequential_process
-    from seqcop.api._rolling import rolling_dependence
-    from seqcop.api._scan import confidence_band, scan_test
-    from seqcop.api._segment import segment
+    from seqcop.analysis._analyze import analyze
+    from seqcop.changes._changepoint import changepoint_test
+    from seqcop.changes._locate import locate
+    from seqcop.changes._margins import margin_test
+    from seqcop.changes._pairwise import adjust_pvalues, pairwise_test
+    from seqcop.changes._rolling import rolling_dependence
+    from seqcop.changes._segment import segment
+    from seqcop.copula._bootstrap import bootstrap, bootstrap_process
+    from seqcop.copula._estimators import empirical_copula, partial_derivatives, sample
+    from seqcop.copula._multipliers import multiplier_bandwidth, multipliers
+    from seqcop.copula._process import sequential_process
+    from seqcop.copula._scan import confidence_band, scan_test
     from seqcop.core.smoothing._derivatives import BernsteinDerivative, FiniteDifference
     from seqcop.core.smoothing._smoothings import Bernstein, BetaBinomial, Smoothing
     from seqcop.core.targets._autocopula import Autocopula
@@ -36,6 +33,9 @@ if _TYPE_CHECKING:
     from seqcop.io._read import read
     from seqcop.io.store._open import open_store
     from seqcop.io.store._save import save
+    from seqcop.monitoring._monitor import monitor
+    from seqcop.preparation._differences import differences
+    from seqcop.preparation._prepare import prepare
 
 # Each name is imported on first use, so that the command's help and errors come at once.
 _HOMES = {
@@ -48,31 +48,31 @@ _HOMES = {
     "Smoothing": "core.smoothing._smoothings",
     "Target": "core.targets._user",
     "UpperTail": "core.targets._tails",
-    "adjust_pvalues": "api._pairwise",
-    "analyze": "api._analyze",
-    "bootstrap": "api._bootstrap",
-    "bootstrap_process": "api._bootstrap",
-    "changepoint_test": "api._changepoint",
-    "confidence_band": "api._scan",
-    "differences": "api._differences",
-    "empirical_copula": "api._estimators",
+    "adjust_pvalues": "changes._pairwise",
+    "analyze": "analysis._analyze",
+    "bootstrap": "copula._bootstrap",
+    "bootstrap_process": "copula._bootstrap",
+    "changepoint_test": "changes._changepoint",
+    "confidence_band": "copula._scan",
+    "differences": "preparation._differences",
+    "empirical_copula": "copula._estimators",
     "example": "io._examples",
-    "locate": "api._locate",
-    "margin_test": "api._margins",
-    "monitor": "api._monitor",
-    "multiplier_bandwidth": "api._multipliers",
-    "multipliers": "api._multipliers",
+    "locate": "changes._locate",
+    "margin_test": "changes._margins",
+    "monitor": "monitoring._monitor",
+    "multiplier_bandwidth": "copula._multipliers",
+    "multipliers": "copula._multipliers",
     "open_store": "io.store._open",
-    "pairwise_test": "api._pairwise",
-    "partial_derivatives": "api._estimators",
-    "prepare": "api._prepare",
+    "pairwise_test": "changes._pairwise",
+    "partial_derivatives": "copula._estimators",
+    "prepare": "preparation._prepare",
     "read": "io._read",
-    "rolling_dependence": "api._rolling",
-    "sample": "api._estimators",
+    "rolling_dependence": "changes._rolling",
+    "sample": "copula._estimators",
     "save": "io.store._save",
-    "scan_test": "api._scan",
-    "segment": "api._segment",
-    "sequential_process": "api._process",
+    "scan_test": "copula._scan",
+    "segment": "changes._segment",
+    "sequential_process": "copula._process",
     "with_standard_dates": "io._calendars",
 }
 

@@ -10,13 +10,21 @@ from samples import ROOT
 import seqcop
 
 PACKAGE = ROOT / "seqcop"
-BELOW = {
-    "core": set(),
-    "io": {"core"},
-    "api": {"core"},
-    "validity": {"core", "api"},
-    "report": {"core", "api"},
-    "cli": {"core", "io", "api", "validity", "report"},
+LAYERS = [
+    "core",
+    "panel",
+    "execution",
+    "preparation",
+    "copula",
+    "changes",
+    "monitoring",
+    "analysis",
+]
+BELOW = {part: set(LAYERS[:i]) for i, part in enumerate(LAYERS)} | {
+    "io": {"core", "panel", "execution"},
+    "validity": set(LAYERS),
+    "report": set(LAYERS),
+    "cli": {*LAYERS, "io", "validity", "report"},
 }
 
 

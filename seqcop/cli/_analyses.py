@@ -12,7 +12,6 @@ import numpy as np
 import xarray as xr
 
 import seqcop
-from seqcop._execution import run
 from seqcop.cli._data import load
 from seqcop.cli._input import Input
 from seqcop.cli._options import Job, Printing, Process, Test
@@ -23,6 +22,7 @@ from seqcop.cli._spellings import smoothing_from
 from seqcop.core._checks import check_number
 from seqcop.core._defaults import DEFAULT
 from seqcop.core.targets._names import TARGETS, weighted_targets
+from seqcop.execution._scheduler import run
 from seqcop.io.grids._open import is_array_source
 
 _NOT_OF_MARGINS = ("target", "smoothing", "method")

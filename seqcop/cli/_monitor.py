@@ -76,10 +76,10 @@ def monitor(
     With --store, running it again on the grown file reads on from the last row, and the other
     options can be left out. The series are prepared unless you give --prepare none.
     """
-    from seqcop._execution import run
     from seqcop.cli._data import load
     from seqcop.cli._output import present
     from seqcop.cli._running import started
+    from seqcop.execution._scheduler import run
 
     keywords = library_keywords(watching) | preparing.keywords()
     with started(job) as seed:

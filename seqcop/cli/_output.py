@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from seqcop.api.inputs._labels import label_text
 from seqcop.cli._messages import given_warnings
 from seqcop.cli._options import Printing
+from seqcop.panel._labels import label_text
 from seqcop.report._kinds import recognised
 from seqcop.report._parts import Block, Section
 from seqcop.report._reading import cell_dims, loaded

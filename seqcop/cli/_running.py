@@ -7,11 +7,11 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import seqcop
-from seqcop._execution import run
-from seqcop.api.inputs._limits import check_fits_in_memory
 from seqcop.cli._options import Job
 from seqcop.cli._output import check_drawable
+from seqcop.core._limits import check_fits_in_memory
 from seqcop.core.resampling._streams import resolve_seed
+from seqcop.execution._scheduler import run
 
 _CONNECT_SECONDS = 10
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from seqcop._execution import run
-from seqcop.api._pairwise import adjust_pvalues
+from seqcop.changes._pairwise import adjust_pvalues
+from seqcop.execution._scheduler import run
 from seqcop.report._text import margin_names, name
 
 PARTS = ("pair", "margin")  # dimensions along which one series has several tests

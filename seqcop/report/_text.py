@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from seqcop.api.inputs._labels import label_text
+from seqcop.panel._labels import label_text
 
 _MOST_NAMES = 6
 _UNKNOWN = "unknown"

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seqcop.api.inputs._recipe import Recipe
-from seqcop.api.tasks._analysis_result import PAIRS_SHARE
+from seqcop.analysis._recipe import Recipe
+from seqcop.analysis._result import PAIRS_SHARE
+from seqcop.core._calendar import Calendar
 from seqcop.core._differences import differences
 from seqcop.core._types import Floats
 from seqcop.core.cusum._run import run_on_series
-from seqcop.core.preparation._model import Calendar
-from seqcop.core.preparation._shocks import fit
-from seqcop.core.preparation._wandering import price_columns
 from seqcop.core.ranks._series import complete_rows
+from seqcop.preparation._shocks import fit
+from seqcop.preparation._wandering import price_columns
 from seqcop.validity._changes import CHANGES, changing_rows
 from seqcop.validity._procedure import ranked
 from seqcop.validity._raw_series import UNCHANGED, Design

@@ -8,19 +8,18 @@ import numpy as np
 import xarray as xr
 from scipy.special import betaincinv
 
-from seqcop._execution import run
-from seqcop.api.inputs import _limits
-from seqcop.api.inputs._calendar import Clock
-from seqcop.api.inputs._cusum_options import check_test_fits, settings_attrs, settings_from_options
-from seqcop.api.inputs._panel import Panel, as_panel
-from seqcop.api.inputs._screening import Demands, screened
-from seqcop.api.tasks._long_names import with_long_names
-from seqcop.api.tasks._results import check_running, provenance
+from seqcop.changes._options import check_test_fits, settings_attrs, settings_from_options
 from seqcop.core._checks import check_number
 from seqcop.core._types import Floats
 from seqcop.core.ranks._ranks import count_tied, max_ranks, tolerant_floor
 from seqcop.core.ranks._series import rank_series
 from seqcop.core.resampling._streams import resolve_seed
+from seqcop.execution._long_names import with_long_names
+from seqcop.execution._results import check_running, provenance
+from seqcop.execution._scheduler import announce_if_long, run
+from seqcop.panel._calendar import Clock
+from seqcop.panel._panel import Panel, as_panel
+from seqcop.preparation._screening import Demands, screened
 from seqcop.validity._detection import Rejection
 from seqcop.validity._lookalike import Lookalike
 from seqcop.validity._seasons import Seasons
@@ -127,7 +126,7 @@ def calibrate(
     change = change or (_USUAL_CHANGE if model.observed_tau <= 0.5 else -_USUAL_CHANGE)
     model = model.changing(change, n_before)
     seconds = 2 * samples * settings.seconds(n, panel.d, settings.resampling.count)
-    _limits.announce_if_long(seconds, "fewer samples, or thinning with splits and points")
+    announce_if_long(seconds, "fewer samples, or thinning with splits and points")
 
     test = Rejection(level=level, **options)
     pvalues = outcomes(test, {"change": [0.0, change]}, model, samples, "pvalue", seed)

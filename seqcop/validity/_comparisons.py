@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.signal import lfilter
 
-from seqcop.api.inputs._cusum_options import cusum_settings
+from seqcop.changes._options import cusum_settings
 from seqcop.core.cusum._dense import DenseReplicates
 from seqcop.core.cusum._run import identity_order, null_of
 from seqcop.core.targets._names import TARGETS

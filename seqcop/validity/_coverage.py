@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from seqcop.api.inputs._options import check_resamples
 from seqcop.core._checks import check_choice, check_number, shown
+from seqcop.core._options import check_resamples
 from seqcop.core._types import Floats
 from seqcop.core.ranks._grids import regular_grid
 from seqcop.core.resampling._bootstrap import bootstrap_values, percentile_interval

@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from seqcop.api._margins import margin_test
-from seqcop.api._process import sequential_process
-from seqcop.api._scan import scan_test
-from seqcop.api._segment import check_segmentable
-from seqcop.api.inputs._cusum_options import (
+from seqcop.changes._margins import margin_test
+from seqcop.changes._options import (
     check_test_fits,
     cusum_settings,
     placed,
     settings_from_options,
 )
-from seqcop.api.inputs._options import check_bandwidth_fits
+from seqcop.changes._segment import check_segmentable
+from seqcop.changes._segmentation import Level, changes_here
+from seqcop.copula._process import sequential_process
+from seqcop.copula._scan import scan_test
 from seqcop.core._checks import check_choice, check_integer, check_keywords, check_number
 from seqcop.core._defaults import DEFAULT
+from seqcop.core._options import check_bandwidth_fits
 from seqcop.core._types import Floats
 from seqcop.core.cusum._run import run_test
-from seqcop.core.cusum._segmentation import Level, changes_here
 from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.validity._procedure import Procedure, check_options, ranked

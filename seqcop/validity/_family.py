@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seqcop.api.inputs._options import check_points, check_width
 from seqcop.core._checks import check_integer, check_number
+from seqcop.core._options import check_points, check_width
 from seqcop.core._types import Floats, Points
 from seqcop.core.resampling._streams import resolve_seed
 

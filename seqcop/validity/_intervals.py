@@ -6,8 +6,8 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
-from seqcop.core.cusum._dating import date_change
-from seqcop.core.cusum._rolling import rolling_band, rolling_bandwidth
+from seqcop.changes._dating import date_change
+from seqcop.changes._rolling_band import rolling_band, rolling_bandwidth
 from seqcop.core.targets._base import NumberTarget
 from seqcop.core.targets._names import TARGETS
 from seqcop.validity._procedure import ranked

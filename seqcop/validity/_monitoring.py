@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from seqcop.core._types import Floats
-from seqcop.core.monitoring._detector import MonitorSettings
-from seqcop.core.monitoring._threshold import Bootstrap, most_exceedances, scaled_peaks
-from seqcop.core.monitoring._watch import window_gaps
-from seqcop.core.preparation._shocks import apply, fit
 from seqcop.core.ranks._series import rank_series
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.core.targets._names import resolve_target
+from seqcop.monitoring._detector import MonitorSettings
+from seqcop.monitoring._threshold import Bootstrap, most_exceedances, scaled_peaks
+from seqcop.monitoring._watch import window_gaps
+from seqcop.preparation._shocks import apply, fit
 from seqcop.validity._raw_series import Design, cycle, filtered, garch, student
 from seqcop.validity._simulate import Sample
 from seqcop.validity._study import study

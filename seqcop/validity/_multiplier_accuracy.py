@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from seqcop.api.inputs._options import check_resamples, evaluation_points
-from seqcop.api.tasks._results import provenance
 from seqcop.core._checks import check_choice, check_number, is_integer, shown
+from seqcop.core._options import check_resamples, evaluation_points
 from seqcop.core._types import Floats, Points
 from seqcop.core.resampling._multipliers import draw_multipliers
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.core.smoothing._derivatives import KnownDerivative
 from seqcop.core.smoothing._influence import influence
 from seqcop.core.smoothing._smoothings import BaseSmoothing, resolve_smoothing
+from seqcop.execution._results import provenance
 from seqcop.validity._designs import name_of
 from seqcop.validity._procedure import ranked, true_copula
 from seqcop.validity._simulate import Sample, simulate

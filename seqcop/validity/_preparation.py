@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seqcop.core.preparation._shocks import fit
 from seqcop.core.ranks._series import complete_rows
+from seqcop.preparation._shocks import fit
 from seqcop.validity._detection import Rejection
 from seqcop.validity._raw_series import CHANGED, UNCHANGED, Design
 from seqcop.validity._simulate import Sample

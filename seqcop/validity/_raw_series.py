@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy.signal import fftconvolve, lfilter
 from scipy.special import gammaincinv, ndtr
 
-from seqcop.api.inputs._calendar import Clock
+from seqcop.core._calendar import Calendar
 from seqcop.core._types import Floats
-from seqcop.core.preparation._model import Calendar
+from seqcop.panel._calendar import Clock
 from seqcop.validity._serial import SerialModel
 
 _BURN_IN = 300

@@ -5,10 +5,10 @@ from typing import Any
 
 import xarray as xr
 
-from seqcop.api.inputs._options import check_resamples
-from seqcop.api.tasks._results import provenance
 from seqcop.core._checks import check_choice
+from seqcop.core._options import check_resamples
 from seqcop.core.resampling._streams import resolve_seed
+from seqcop.execution._results import provenance
 from seqcop.validity import (
     _analysis,
     _comparisons,

@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seqcop.core._calendar import Calendar
 from seqcop.core._types import Floats, Integers
-from seqcop.core.preparation._anomalies import fit_anomalies, standardised
-from seqcop.core.preparation._level import level_and_spread
-from seqcop.core.preparation._model import MODEL, MODEL_SIZE, SEASON, Calendar, Plan, records
-from seqcop.core.preparation._record import FIELDS, record_of
-from seqcop.core.preparation._symptoms import unsteady_margins
 from seqcop.core.ranks._ranks import rank_rows
 from seqcop.core.ranks._series import RankedSeries
+from seqcop.preparation._anomalies import fit_anomalies, standardised
+from seqcop.preparation._level import level_and_spread
+from seqcop.preparation._model import MODEL, MODEL_SIZE, SEASON, Plan, records
+from seqcop.preparation._record import FIELDS, record_of
+from seqcop.preparation._symptoms import unsteady_margins
 
 
 class Seasons(NamedTuple):

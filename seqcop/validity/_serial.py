@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 from seqcop.core._types import Floats
 from seqcop.core.machine._jit import kernel
-from seqcop.core.preparation._volatility import GARCH_MODELS
+from seqcop.preparation._volatility import GARCH_MODELS
 
 LONGEST_LAG = 5
 

@@ -14,13 +14,13 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 
 from seqcop._version import __version__
-from seqcop.api.inputs import _limits
-from seqcop.api.tasks._long_names import with_long_names
-from seqcop.api.tasks._results import provenance
+from seqcop.core import _limits
 from seqcop.core._checks import check_integer, check_numbers, shown
 from seqcop.core._types import Floats
 from seqcop.core.machine._slices import slices_of
 from seqcop.core.resampling._streams import Purpose, generator, resolve_seed
+from seqcop.execution._long_names import with_long_names
+from seqcop.execution._results import provenance
 from seqcop.validity._designs import Grid, name_of
 from seqcop.validity._simulate import Sample, simulate
 

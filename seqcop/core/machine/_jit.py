@@ -1,8 +1,4 @@
-"""The numba options of every kernel.
-
-numba's cache notices edits only to a kernel's own file. After editing a subroutine or inlined
-helper that other files call, delete the `__pycache__` folders.
-"""
+"""The numba options of every kernel."""
 
 import logging
 import threading
@@ -11,6 +7,8 @@ from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from seqcop.core.machine._cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -34,10 +32,9 @@ def _cached(function: _Function, **options: Any) -> _Function:
     # Refused on a call, so that stores and files can still be opened.
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return cast(_Function, _refuse)
-    try:
-        return numba.njit(cache=True, **_OPTIONS | options)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS | options)(function)
+    dispatcher: Any = numba.njit(**_OPTIONS | options)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(_Function, dispatcher)
 
 
 def kernel(function: _Function) -> _Function:

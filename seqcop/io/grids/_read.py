@@ -8,13 +8,13 @@ import xarray as xr
 from dask.array.core import normalize_chunks
 from dask.base import tokenize
 
-from seqcop._conventions import descriptions, with_versions_merged
 from seqcop.core._errors import warn
 from seqcop.io._options import ReadOptions
 from seqcop.io._part import Part, fold, listed, margin_dim, oldest_first
 from seqcop.io.grids._cells import on_one_grid, probe, with_named_cells
 from seqcop.io.grids._codes import masked, warn_of_codes
 from seqcop.io.grids._open import open_dataset
+from seqcop.panel._conventions import descriptions, with_versions_merged
 
 _TIME_NAMES = ("t", "times", "date", "dates", "year", "years", "month", "day")
 _CHUNK_BYTES = 2**26

@@ -7,8 +7,8 @@ import cloudpickle
 import dask.array as da
 import numpy as np
 
-from seqcop._execution import active_client
 from seqcop.core._errors import StoreError
+from seqcop.execution._scheduler import active_client
 from seqcop.io.store._layers import graph_of
 from seqcop.io.store._location import Location, is_leftover
 from seqcop.io.store._manifest import DOCUMENT, Manifest, read_document, read_manifest

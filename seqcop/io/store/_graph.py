@@ -12,7 +12,7 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Task, TaskRef
 
-from seqcop._execution import worker_threads
+from seqcop.execution._scheduler import worker_threads
 from seqcop.io.store._batches import Backlog, Block
 from seqcop.io.store._layers import Keys, graph_of, layer_name
 from seqcop.io.store._members import Marks, Member

@@ -16,7 +16,7 @@ import xarray as xr
 from dask.core import flatten, toposort
 from dask.highlevelgraph import HighLevelGraph
 
-from seqcop._execution import run
+from seqcop.execution._scheduler import run
 from seqcop.io.store._digest import Digester, Memo, hashed
 from seqcop.io.store._layers import Step, graph_of, step_of
 from seqcop.io.store._manifest import Ingredients

@@ -9,7 +9,7 @@ from typing import Any
 
 import xarray as xr
 
-from seqcop._execution import run
+from seqcop.execution._scheduler import run
 from seqcop.io.store._claim import check_claim, replaceable
 from seqcop.io.store._location import Location, StorageOptions
 from seqcop.io.store._manifest import DOCUMENT, PROGRESS, Manifest, write_document

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seqcop._execution import run_in_turn
 from seqcop.core._checks import check_flag
 from seqcop.core._errors import StoreError
+from seqcop.execution._scheduler import run_in_turn
 from seqcop.io.store._claim import check_claim, check_workers_see, replaceable
 from seqcop.io.store._graph import writing_graphs
 from seqcop.io.store._location import Location, is_leftover

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from seqcop._execution import run
+from seqcop.execution._scheduler import run
 from seqcop.report._parts import WIDE, Axes, Chart, Sheet
 from seqcop.report._reading import cell_dims, flags_of, loaded, only_variable, target_labels
 from seqcop.report._text import counted, interval_name, listing, margin_names, name

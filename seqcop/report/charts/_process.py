@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seqcop._execution import run
+from seqcop.execution._scheduler import run
 from seqcop.report._parts import HALF, Axes, Chart, Sheet
 from seqcop.report._reading import cell_dims, loaded, only_variable
 from seqcop.report._text import margin_names, name, percent, span

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seqcop.changes._rolling_band import rolling_band, rolling_bandwidth
 from seqcop.core._types import Floats
-from seqcop.core.cusum._rolling import rolling_band, rolling_bandwidth
 from seqcop.core.ranks._kendall import mean_tau
 from seqcop.core.ranks._ranks import rank_rows
 from seqcop.core.ranks._series import rank_series

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from seqcop.api.inputs._monitor_learning import UNSTEADY_AT
+from seqcop.monitoring._learning import UNSTEADY_AT
 from seqcop.report._parts import Block, Caution, Table, Verdict
 from seqcop.report._reading import cell_dims, measures
 from seqcop.report._text import (

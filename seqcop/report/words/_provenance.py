@@ -5,7 +5,7 @@ import re
 import numpy as np
 import xarray as xr
 
-from seqcop.api.tasks._account import with_most_resamples
+from seqcop.analysis._account import with_most_resamples
 from seqcop.report._parts import Block, Caution, Code, Table, Verdict
 from seqcop.report._reading import flags_of, only_variable, unit
 from seqcop.report._text import as_given, counted, listing, name, printable, some_names

@@ -1,0 +1,1 @@
+"""From raw series to a verdict, with every choice made and stated."""

@@ -1,1 +1,0 @@
-"""Labelled functions: check input, cut it into tasks, call core, label the result. Private."""

@@ -1,1 +1,0 @@
-"""Cutting work into Dask tasks, and labelling what they give."""

@@ -1,0 +1,1 @@
+"""Did the dependence change, and when? Tests, dates and regimes."""

@@ -1,0 +1,135 @@
+"""The date of a change, with a confidence interval."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from seqcop.changes._dating import date_change
+from seqcop.changes._demands import cusum_demands
+from seqcop.changes._names import OF_DATES
+from seqcop.changes._options import cusum_settings, target_attrs
+from seqcop.core._checks import check_number
+from seqcop.core._defaults import DEFAULT
+from seqcop.core._errors import keeping_warnings
+from seqcop.core._types import Floats
+from seqcop.core.cusum._settings import CusumSettings
+from seqcop.core.ranks._series import RankedSeries
+from seqcop.core.resampling._streams import resolve_seed
+from seqcop.execution._cells import Cells
+from seqcop.execution._long_names import with_long_names
+from seqcop.execution._results import check_running, finished, labelled, provenance, whole_numbers
+from seqcop.panel._labels import labels_at
+from seqcop.panel._panel import Panel, as_panel
+from seqcop.preparation._screening import Demands, screened
+
+_DATES = ("changepoint", "low", "high")
+_FIELDS = (*_DATES, "n_before", "n_obs", "cutoff")
+_FEWEST_ROWS = 10
+
+
+@keeping_warnings
+def locate(
+    x: Any,
+    *,
+    target: Any = DEFAULT.target,
+    confidence_level: float = 0.95,
+    n_resamples: int = DEFAULT.n_resamples,
+    dim: Hashable | None = None,
+    margin_dim: Hashable | None = None,
+    ties: str = "random",
+    nan_policy: str = "raise",
+    rng: Any = None,
+    compute: bool = True,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    r"""Date one change, with a confidence interval. A test must first say that there is one.
+
+    With $I_i$ the rows' influences on the target and $s = k / n$, the date is the peak of
+
+    $$
+    Q(k) = \frac{|I_1 + \dots + I_k|^2}{n s (1 - s)},
+    $$
+
+    which, unlike the test's own date, is not drawn to the middle. The interval spans the splits
+    where $Q$ is near its peak. How near comes from series rebuilt around the date with dependent
+    multipliers, so it allows for serial dependence.
+
+    Parameters
+    ----------
+    x
+        The series, as in `changepoint_test`. A single column takes the targets of `margin_test`.
+    target
+        What changed. Several in a list count alike.
+    confidence_level
+        The chance that the interval holds the true date.
+    n_resamples
+        The number of rebuilt series.
+    dim, margin_dim, ties, nan_policy, rng, compute, progress
+        As in `changepoint_test`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `changepoint`, `low` and `high` (labels of the first row after the change), `n_before`,
+        `n_obs`, and `profile(split)`, which is $Q$, with the `cutoff` that bounds the interval.
+
+    References
+    ----------
+    Bücher and Kojadinovic (2016). A dependent multiplier bootstrap for the sequential empirical
+    copula process under strong mixing. *Bernoulli* 22.
+
+    Examples
+    --------
+    >>> found = seqcop.locate(seqcop.example("stocks_oil_weekly"), target="spearman", rng=0)
+    >>> [str(found[name].values)[:10] for name in ("low", "changepoint", "high")]
+    ['2007-12-07', '2008-09-05', '2009-06-19']
+    """
+    confidence_level = check_number("confidence_level", confidence_level, 0, 1)
+    check_running(compute, progress)
+    panel = as_panel(x, dim, margin_dim, fewest_margins=1)
+    subject = "margin" if panel.d == 1 else "dependence"
+    settings = cusum_settings(subject, target=target, n_resamples=n_resamples)
+    demands = cusum_demands(settings, ties, nan_policy)
+    demands = replace(
+        demands,
+        fewest_rows=max(_FEWEST_ROWS, demands.fewest_rows),
+        margins_may_shift=demands.margins_may_shift or panel.d == 1,
+        reliable_rows=0,
+    )
+    result, cells = lazy_dates(
+        screened(panel, demands), demands, settings, resolve_seed(rng), confidence_level
+    )
+    return finished(result, cells, compute, progress)
+
+
+def lazy_dates(
+    panel: Panel, demands: Demands, settings: CusumSettings, seed: int, confidence_level: float
+) -> tuple[xr.Dataset, Cells]:
+    n, count = panel.n, settings.resampling.count
+    cells = Cells(panel, demands, seed, 2e-3 + 4e-8 * n * count, n)
+    find = partial(_dating, settings, confidence_level)
+    packed = cells.map("locate", find, new_axes={"field": len(_FIELDS) + n - 1}).array
+    fields = {name: packed[..., i] for i, name in enumerate(_FIELDS)}
+    for name in _DATES:
+        fields[name] = labels_at(panel.labels, fields[name], gaps=panel.maskable)
+    for name in ("n_before", "n_obs"):
+        fields[name] = whole_numbers(cells, fields[name])
+    variables: dict[str, Any] = {name: ((), array) for name, array in fields.items()}
+    variables["profile"] = ("split",), packed[..., len(_FIELDS) :]
+    splits = np.arange(1, n)
+    coords = {"split": splits, "split_time": ("split", labels_at(panel.labels, splits, gaps=False))}
+    attrs = provenance("locate", confidence_level=confidence_level, n_resamples=count)
+    attrs |= target_attrs(settings.targets, panel.d, bool(settings.weights))
+    return with_long_names(labelled(cells, variables, coords, attrs), OF_DATES), cells
+
+
+def _dating(settings: CusumSettings, confidence_level: float, series: RankedSeries) -> Floats:
+    found = date_change(settings.targets, series, confidence_level, settings.resampling.count)
+    dates = series.rows[[found.n_before, found.low, found.high]]
+    by_rows_before = np.pad(found.profile, 1, constant_values=np.nan)
+    profile = by_rows_before[series.rows_before(np.arange(1, series.length))]
+    return np.concatenate([dates, [found.n_before, series.n, found.cutoff], profile])

@@ -1,0 +1,162 @@
+"""The test for a change in each column's own distribution, or in one aspect of it."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike
+
+from seqcop.changes._demands import cusum_demands
+from seqcop.changes._options import cusum_settings, placed
+from seqcop.changes._result import QUARTILES, lazy_test
+from seqcop.core._checks import check_choice
+from seqcop.core._defaults import DEFAULT
+from seqcop.core._errors import keeping_warnings
+from seqcop.core.cusum._settings import CusumSettings
+from seqcop.core.resampling._streams import resolve_seed
+from seqcop.execution._cells import Cells
+from seqcop.execution._results import check_running, finished
+from seqcop.panel._groups import grouped
+from seqcop.panel._panel import Panel, as_panel
+from seqcop.preparation._screening import Demands, screened
+
+
+@keeping_warnings
+def margin_test(
+    x: Any,
+    *,
+    target: Any = "distribution",
+    combination: str = DEFAULT.combination,
+    lag: int = DEFAULT.lag,
+    method: str = "hat",
+    statistic: str = DEFAULT.statistic,
+    gamma: float = DEFAULT.gamma,
+    n_resamples: int = DEFAULT.n_resamples,
+    multipliers: str | ArrayLike = DEFAULT.multipliers,
+    bandwidth: str | int = DEFAULT.bandwidth,
+    at: Any = DEFAULT.at,
+    splits: int | ArrayLike | None = DEFAULT.splits,
+    min_size: int | None = DEFAULT.min_size,
+    points: int | None = DEFAULT.points,
+    early_stopping: bool | int = DEFAULT.early_stopping,
+    dtype: DTypeLike = DEFAULT.dtype,
+    dim: Hashable | None = None,
+    margin_dim: Hashable | None = None,
+    ties: str = "max",
+    nan_policy: str = "raise",
+    rng: Any = None,
+    compute: bool = True,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    r"""Test each column of `x` on its own for a change, which the copula test assumes away.
+
+    For the distribution, with $F$ the distribution functions before and after a split at the
+    fraction $s$ of the rows, the statistic is the largest value over the splits of
+
+    $$
+    n s^2 (1 - s)^2 \frac1n \sum_i (F_\text{before}(x_i) - F_\text{after}(x_i))^2.
+    $$
+
+    Parameters
+    ----------
+    x
+        As in `changepoint_test`, or a single column. With `nan_policy="omit"`, each column loses
+        only its own missing rows.
+    target
+        "distribution", "mean", "variance", "gini", "autocovariance", "autocopula", `Autocopula` or
+        a `Target`; or a list of them. `["distribution", "autocopula"]` tests for stationarity.
+    lag
+        The lag of "autocovariance". "autocopula" takes all lags up to it.
+    ties
+        "max" keeps tied values tied, but for a target that needs distinct ranks. "random" breaks
+        them for the distribution too, and "raise" refuses them.
+    points
+        Thin the values at which distributions are compared, to a count.
+    combination, method, statistic, gamma, n_resamples, multipliers, bandwidth, at, splits, min_size
+        As in `changepoint_test`.
+    early_stopping, dtype, dim, margin_dim, nan_policy, rng, compute, progress
+        As in `changepoint_test`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The fields of `changepoint_test` along `margin`, with `median_before`, `median_after`,
+        `iqr_before` and `iqr_after` in place of the taus.
+
+    References
+    ----------
+    Holmes, Kojadinovic and Quessy (2013). Nonparametric tests for change-point detection à la
+    Gombay and Horváth. *Journal of Multivariate Analysis* 115.
+
+    Examples
+    --------
+    >>> returns = seqcop.example("stocks_oil_monthly")
+    >>> result = seqcop.margin_test(returns, target="variance", rng=0)
+    >>> result["pvalue"].to_series().round(2).to_dict()
+    {'sp500': 0.27, 'wti_oil': 0.38}
+    """
+    check_choice("ties", ties, ["random", "raise", "max"])
+    settings = cusum_settings(
+        "margin",
+        target=target,
+        combination=combination,
+        lag=lag,
+        method=method,
+        statistic=statistic,
+        gamma=gamma,
+        n_resamples=n_resamples,
+        multipliers=multipliers,
+        bandwidth=bandwidth,
+        at=at,
+        splits=splits,
+        min_size=min_size,
+        points=points,
+        early_stopping=early_stopping,
+        dtype=dtype,
+    )
+    if ties == "random":
+        settings = replace(settings, targets=tuple(one.untied() for one in settings.targets))
+    check_running(compute, progress)
+    ties = "random" if ties == "max" else ties
+    demands = cusum_demands(settings, ties, nan_policy, columns=1, margins_may_shift=True)
+    seed = resolve_seed(rng)
+    panel = _screened_by_column(as_panel(x, dim, margin_dim, fewest_margins=1), demands)
+    settings = placed(settings, panel.labels, many=bool(panel.cell_dims))
+    result, cells = lazy_margins(panel, demands, settings, seed, compute, progress)
+    return finished(result, cells, compute, progress)
+
+
+def lazy_margins(
+    panel: Panel,
+    demands: Demands,
+    settings: CusumSettings,
+    seed: int,
+    compute: bool,
+    progress: bool | None,
+) -> tuple[xr.Dataset, Cells]:
+    # The columns of a cell share its stream, so that each gets what it would get alone.
+    streams = np.indices((panel.cell_count, panel.d))[0].reshape(*panel.cell_shape, panel.d)
+    columns = grouped(panel, "margin", panel.margins, np.arange(panel.d)[:, None])
+    result, cells = lazy_test(
+        "margin_test", columns, demands, settings, seed, compute, progress, QUARTILES, streams
+    )
+    return result.assign_attrs(margins=panel.margin_names), cells
+
+
+def _screened_by_column(panel: Panel, demands: Demands) -> Panel:
+    """Gaps in one column must cost the others no rows."""
+    if demands.nan_policy != "omit":
+        return screened(panel, demands)
+    alone = (
+        replace(panel, values=panel.values[..., j : j + 1], margins=panel.margins[j : j + 1])
+        for j in range(panel.d)
+    )
+    checked = [screened(column, demands, drop_rows=False).values for column in alone]
+    if panel.is_lazy:
+        return replace(panel, values=np.concatenate(checked, axis=-1))
+    if panel.cell_dims:
+        return panel
+    rows = ~np.isnan(panel.values).all(axis=1)
+    return replace(panel, values=panel.values[rows], labels=panel.labels[rows])

@@ -1,0 +1,1 @@
+"""What is the copula? Estimates, draws, bootstraps and the sequential process."""

@@ -1,0 +1,276 @@
+"""The copula and its partial derivatives at some points, and draws from it."""
+
+import math
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from seqcop.core import _limits
+from seqcop.core._checks import check_integer
+from seqcop.core._options import check_rank_offset, evaluation_points, tie_seed
+from seqcop.core._types import Floats, Integers, Points
+from seqcop.core.ranks._series import RankedSeries
+from seqcop.core.resampling._streams import Purpose, generator, resolve_seed
+from seqcop.core.smoothing._derivatives import DerivativeEstimator, resolve_derivatives
+from seqcop.core.smoothing._smoothings import BaseSmoothing, resolve_sampling, resolve_smoothing
+from seqcop.execution._blocks import along
+from seqcop.execution._cells import Cells
+from seqcop.execution._long_names import with_long_names
+from seqcop.execution._results import (
+    check_running,
+    finished,
+    labelled,
+    point_coords,
+    provenance,
+    single_variable,
+)
+from seqcop.execution._scheduler import announce_if_long
+from seqcop.panel._panel import as_panel
+from seqcop.preparation._screening import Demands, screened
+
+_DRAWS_TO_A_STREAM = 2**16  # changing it changes seeded results
+_CHEAPER = "fewer points, smoothing='beta' or 'none', or a cluster"
+
+
+def empirical_copula(
+    x: Any,
+    u: int | ArrayLike,
+    *,
+    smoothing: Any = "beta",
+    rank_offset: float = 0,
+    dim: Hashable | None = None,
+    margin_dim: Hashable | None = None,
+    ties: str = "random",
+    nan_policy: str = "raise",
+    rng: Any = None,
+    compute: bool = True,
+    progress: bool | None = None,
+) -> xr.DataArray:
+    r"""Estimate the copula of `x`: the chance that every column is below its quantile in `u`.
+
+    With $R_{ij}$ the rank of row $i$ in column $j$, the default is the empirical beta copula,
+
+    $$
+    C_n(u) = \frac{1}{n} \sum_{i=1}^n \prod_{j=1}^d P(\mathrm{Binomial}(n, u_j) \ge R_{ij}).
+    $$
+
+    Parameters
+    ----------
+    x
+        The series, as in `changepoint_test`.
+    u
+        A (P, d) array of points, or an integer g for {1, ..., g} / (g + 1) in each margin.
+    smoothing
+        "none", "beta", "betabinomial", "checkerboard", `BetaBinomial`, `Bernstein` or a
+        `Smoothing`.
+    rank_offset
+        With "none", ranks are divided by n + rank_offset.
+    ties
+        "random" breaks ties at random, "max" gives them their highest rank, "raise" refuses them.
+    dim, margin_dim, nan_policy, rng, compute, progress
+        As in `changepoint_test`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Along `u`, with the coordinates `u1`, `u2`, ...
+
+    References
+    ----------
+    Segers, Sibuya and Tsukahara (2017). The empirical beta copula. *Journal of Multivariate
+    Analysis* 155.
+
+    Kojadinovic and Yi (2023). Resampling techniques for a class of smooth, possibly data-adaptive
+    empirical copulas. arXiv:2301.05495.
+
+    Examples
+    --------
+    The chance that both returns are in their lowest tenth, which independence would put at 0.01:
+
+    >>> returns = seqcop.example("stocks_oil_monthly")
+    >>> print(seqcop.empirical_copula(returns, [[0.1, 0.1]]).values.round(3))
+    [0.029]
+    """
+    offset = check_rank_offset(rank_offset)
+    smoothing = resolve_smoothing(smoothing, offset)
+    check_running(compute, progress)
+    seed, demands = tie_seed(rng), Demands.checked(ties, nan_policy, 1, estimator=True)
+    panel = screened(as_panel(x, dim, margin_dim), demands)
+    points = evaluation_points(u, panel.d)
+
+    seconds = len(points) * panel.n * smoothing.seconds_per_weight(panel.n) / 4
+    cells = Cells(panel, demands, seed, seconds, len(points))
+    announce_if_long(seconds * cells.count, _CHEAPER)
+    at = along("u", points, cells.chunk_length(len(points), seconds))
+    estimate = cells.map("copula", partial(estimate_of, smoothing), at, axes=("u",)).array
+    attrs = provenance("empirical_copula", smoothing=smoothing.name, rank_offset=offset)
+    result = labelled(cells, {"copula": (("u",), estimate)}, point_coords(points), attrs)
+    result = with_long_names(result, {"copula": "copula"})
+    return single_variable(finished(result, cells, compute, progress), "copula")
+
+
+def estimate_of(smoothing: BaseSmoothing, series: RankedSeries, points: Points) -> Floats:
+    return smoothing.estimate(series.ranks, points)
+
+
+def partial_derivatives(
+    x: Any,
+    u: int | ArrayLike,
+    *,
+    smoothing: Any = "beta",
+    derivatives: Any = None,
+    rank_offset: float = 0,
+    dim: Hashable | None = None,
+    margin_dim: Hashable | None = None,
+    ties: str = "random",
+    nan_policy: str = "raise",
+    rng: Any = None,
+    compute: bool = True,
+    progress: bool | None = None,
+) -> xr.DataArray:
+    r"""Estimate the copula's first partial derivatives at the points `u`.
+
+    The derivative in margin $j$ is also a conditional distribution function:
+
+    $$
+    \frac{\partial C(u)}{\partial u_j} = P(U_k \le u_k \text{ for all } k \ne j \mid U_j = u_j).
+    $$
+
+    Parameters
+    ----------
+    derivatives
+        The estimator: `FiniteDifference` (the default) or `BernsteinDerivative`.
+    x, u, smoothing, rank_offset, dim, margin_dim, ties, nan_policy, rng, compute, progress
+        As in `empirical_copula`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over (`u`, `margin`).
+
+    References
+    ----------
+    Kojadinovic and Yi (2023). Resampling techniques for a class of smooth, possibly data-adaptive
+    empirical copulas. arXiv:2301.05495.
+
+    Examples
+    --------
+    The chance that oil is in its lowest fifth when stocks are at their 10% quantile:
+
+    >>> returns = seqcop.example("stocks_oil_monthly")
+    >>> slopes = seqcop.partial_derivatives(returns, [[0.1, 0.2]])
+    >>> print(slopes.sel(margin="sp500").values.round(2))
+    [0.32]
+    """
+    offset = check_rank_offset(rank_offset)
+    smoothing = resolve_smoothing(smoothing, offset)
+    estimator = resolve_derivatives(derivatives, smoothing)
+    check_running(compute, progress)
+    seed, demands = tie_seed(rng), Demands.checked(ties, nan_policy, 1, estimator=True)
+    panel = screened(as_panel(x, dim, margin_dim), demands)
+    points = evaluation_points(u, panel.d)
+
+    seconds = points.size * panel.n * smoothing.seconds_per_weight(panel.n) / 2
+    if getattr(estimator, "smooth", "") == "after":
+        seconds += points.size * (3e-4 + 2e-8 * min((8 * math.sqrt(panel.n)) ** panel.d, 2**22))
+    cells = Cells(panel, demands, seed, seconds, points.size)
+    announce_if_long(seconds * cells.count, _CHEAPER)
+    at = along("u", points, cells.chunk_length(len(points), seconds))
+    evaluate = partial(_derivatives_of, smoothing, estimator)
+    slopes = cells.map("derivatives", evaluate, at, axes=("u",), new_axes={"margin": panel.d})
+    attrs = provenance(
+        "partial_derivatives",
+        smoothing=smoothing.name,
+        derivatives=estimator.name,
+        rank_offset=offset,
+    )
+    coords = point_coords(points) | {"margin": panel.margins}
+    result = labelled(cells, {"derivative": (("u", "margin"), slopes.array)}, coords, attrs)
+    result = with_long_names(result, {"derivative": "partial derivative of the copula"})
+    return single_variable(finished(result, cells, compute, progress), "derivative")
+
+
+def _derivatives_of(
+    smoothing: BaseSmoothing, estimator: DerivativeEstimator, series: RankedSeries, points: Points
+) -> Floats:
+    return estimator.evaluate(smoothing, series.ranks, points)
+
+
+def sample(
+    x: Any,
+    size: int,
+    *,
+    smoothing: Any = "beta",
+    dim: Hashable | None = None,
+    margin_dim: Hashable | None = None,
+    ties: str = "random",
+    nan_policy: str = "raise",
+    rng: Any = None,
+    compute: bool = True,
+    progress: bool | None = None,
+) -> xr.DataArray:
+    r"""Draw rows, without ties, from a smooth estimate of the copula of `x`.
+
+    With the default smoothing, a draw picks a row $i$ at random and takes each column $j$
+    independently from the distribution $\mathrm{Beta}(R_{ij}, n + 1 - R_{ij})$, where $R$ holds
+    the ranks.
+
+    Parameters
+    ----------
+    size
+        The number of rows to draw.
+    smoothing
+        Any that `empirical_copula` takes but "none".
+    x, dim, margin_dim, ties, nan_policy, rng, compute, progress
+        As in `empirical_copula`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Values in (0, 1), over (`draw`, `margin`).
+
+    References
+    ----------
+    Kiriliouk, Segers and Tsukahara (2021). Resampling procedures with empirical beta copulas.
+    arXiv:1905.12466.
+
+    Kojadinovic and Yi (2023). Resampling techniques for a class of smooth, possibly data-adaptive
+    empirical copulas. arXiv:2301.05495.
+
+    Examples
+    --------
+    Scenarios for the two returns, put back on their own scales:
+
+    >>> returns = seqcop.example("stocks_oil_monthly")
+    >>> draws = seqcop.sample(returns, 3, rng=0)
+    >>> for name in returns:
+    ...     print(name, np.quantile(returns[name], draws.sel(margin=name)).round(3))
+    sp500 [ 0.005 -0.006 -0.015]
+    wti_oil [-0.014  0.114 -0.101]
+    """
+    size, smoothing = check_integer("size", size), resolve_sampling(smoothing)
+    _limits.check_limit("size", size, _limits.MOST_DRAWS, "draw in several calls")
+    check_running(compute, progress)
+    seed, demands = resolve_seed(rng), Demands.checked(ties, nan_policy, 1, estimator=True)
+    panel = screened(as_panel(x, dim, margin_dim), demands)
+    if compute and not panel.is_lazy:
+        _limits.check_fits_in_memory(8 * panel.cell_count * size * panel.d)
+
+    cells = Cells(panel, demands, seed, 1e-7 * size * panel.d, size * panel.d)
+    numbers = cells.numbered("draw", size, _DRAWS_TO_A_STREAM)
+    draw = partial(_draws_of, smoothing)
+    draws = cells.map("sample", draw, numbers, axes=("draw",), new_axes={"margin": panel.d})
+    attrs = provenance("sample", smoothing=smoothing.name)
+    variables = {"draws": (("draw", "margin"), draws.array)}
+    result = labelled(cells, variables, {"margin": panel.margins}, attrs)
+    result = with_long_names(result, {"draws": "draw from the smooth copula"})
+    return single_variable(finished(result, cells, compute, progress), "draws")
+
+
+def _draws_of(smoothing: BaseSmoothing, series: RankedSeries, numbers: Integers) -> Floats:
+    stream = int(numbers[0]) // _DRAWS_TO_A_STREAM
+    rng = generator(series.seed, Purpose.DRAWS, series.cell, stream)
+    return smoothing.sampler(series.ranks)(len(numbers), rng)

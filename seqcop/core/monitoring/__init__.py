@@ -1,1 +1,0 @@
-"""Watching new rows: a detector, its threshold, and what an alarm says."""

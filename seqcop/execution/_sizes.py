@@ -1,0 +1,62 @@
+"""How large tasks and blocks are.
+
+Nothing here depends on the number of workers, so a stored computation resumes on any cluster.
+"""
+
+import math
+from typing import Any
+
+import dask.array as da
+
+from seqcop.panel._panel import Panel
+
+_SHORTEST_TASK, _LONGEST_TASK = 0.04, 2.0  # seconds
+_TASKS_WANTED = 32
+_BLOCK_VALUES = 2**22
+PREPARED_VALUES = 2**20  # to a block of series that are prepared, not ranked
+
+Chunks = tuple[tuple[int, ...], ...]
+
+
+def task_seconds(total_seconds: float) -> float:
+    """How long a job's tasks should be: enough of them to share, each worth its overhead."""
+    return min(max(total_seconds / _TASKS_WANTED, _SHORTEST_TASK), _LONGEST_TASK)
+
+
+def cell_seconds(panel: Panel, seconds: float) -> float:
+    """A cell's time, with that of ranking it and of reading its result."""
+    return seconds + 2e-4 + 2e-7 * panel.n * panel.d
+
+
+def part_count(seconds: float, each: float) -> int:
+    """One or an even number, because a few equal tasks should fill an even number of cores."""
+    return 1 if seconds < each else 2 * round(seconds / each / 2 + 0.01)
+
+
+def cells_per_block(panel: Panel, seconds: float, values: int) -> int:
+    """For cells that each take `seconds` and give so many `values`."""
+    seconds = cell_seconds(panel, seconds)
+    in_time = int(task_seconds(seconds * panel.cell_count) / seconds)
+    return max(1, min(in_time, _BLOCK_VALUES // max(values, panel.n * panel.d)))
+
+
+def cell_chunks(shape: tuple[int, ...], values: Any, most: int) -> Chunks:
+    """Blocks of at most so many cells, which split lazy values' chunks but never join them."""
+    given: Any = values.chunksize[:-2] if isinstance(values, da.Array) else ()
+    steps: list[int] = []
+    for longest in reversed((*given, *shape[len(given) :])):
+        steps.insert(0, even_step(longest, most))  # a store's chunks must be regular
+        most = max(1, most // steps[0])
+    return da.core.normalize_chunks(tuple(steps), shape)
+
+
+def in_blocks(values: Any) -> da.Array:
+    """(cells..., time, margin) values in blocks of whole series."""
+    *shape, n, d = values.shape
+    chunks = (*cell_chunks(tuple(shape), values, max(1, PREPARED_VALUES // (n * d))), (n,), (d,))
+    return values.rechunk(chunks) if isinstance(values, da.Array) else da.from_array(values, chunks)
+
+
+def even_step(length: int, most: int) -> int:
+    """The step that cuts `length` into the fewest nearly equal pieces of at most `most`."""
+    return math.ceil(length / math.ceil(length / most))

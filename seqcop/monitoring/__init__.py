@@ -1,0 +1,1 @@
+"""Has the dependence changed by now? Watching rows as they arrive."""

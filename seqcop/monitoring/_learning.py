@@ -1,0 +1,97 @@
+"""A monitor's learning rows: where they end, and what may mislead in them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from seqcop.changes._demands import cusum_demands
+from seqcop.core._errors import warn
+from seqcop.monitoring._options import AFRESH, Request
+from seqcop.panel._calendar import dates_of
+from seqcop.panel._dates import row_of, span_of
+from seqcop.panel._panel import Panel
+from seqcop.preparation._advice import some
+from seqcop.preparation._screening import Demands, prices_in, screened
+
+UNSTEADY_AT = 0.01  # the p-value of a change within the learning rows that earns a warning
+_RELIABLE_ROWS = 50
+
+
+def count_learning_rows(panel: Panel, request: Request, previous: xr.Dataset | None) -> int:
+    if previous is not None and previous.sizes["time"]:
+        m = int(previous.attrs["n_learning_rows"])
+        is_same = request.start == previous.attrs["start"]
+        if is_same or _rows_before(panel.labels, request.start) == m:
+            return m
+        raise ValueError(
+            f"the earlier monitor has start {previous.attrs['start']}, not {request.start}; leave "
+            f"that setting out to go on, or to start afresh {AFRESH}"
+        )
+    m = _rows_before(panel.labels, request.start)
+    if m < request.fewest_rows:
+        raise ValueError(
+            f"too few learning rows before start={request.start}: got {m}, and need at least "
+            f"{request.fewest_rows}; start later"
+        )
+    return m
+
+
+def _rows_before(labels: NDArray[Any], start: str) -> int:
+    """The rows before `start`, which may be that of the next row to come."""
+    rows, dates = row_of("start", start, labels), dates_of(labels)
+    times = labels if dates is None else np.asarray(dates)
+    if rows < len(labels) or rows == 1 or (dates is None and times.dtype.kind not in "iuf"):
+        return rows
+    # Room for a weekend or a holiday, but not for a slip of the pen.
+    latest = times[-1:] + 2 * np.diff(times).max()
+    if row_of("start", start, latest):
+        raise ValueError(
+            f"start={start} is well past the rows, which run from {span_of(labels)}; "
+            "give the label of one of them, or of the next to come"
+        )
+    return rows
+
+
+def screened_learning(request: Request, raw: Panel, shocks: Panel) -> tuple[Panel, Demands]:
+    """Check a new monitor's learning rows, given as they came and as they were prepared."""
+    _warn_of_raw_rows(request, raw)
+    remedy = "" if request.preparation else "; prepare='auto' removes that"
+    demands = replace(
+        cusum_demands(request.learning_test, "random", "omit", columns=2 * request.pairwise),
+        ties="random",
+        fewest_rows=request.fewest_rows,
+        independent_rows=f"the monitor will ring falsely too often{remedy}",
+        reliable_rows=_RELIABLE_ROWS,
+        when_short="the monitor learns little: it is slow to ring, and its level is rough",
+    )
+    try:
+        return screened(shocks, demands, drop_rows=False), demands
+    except ValueError as error:
+        raise ValueError(f"in the learning rows, before {request.start}: {error}") from None
+
+
+def _warn_of_raw_rows(request: Request, raw: Panel) -> None:
+    if raw.removed is not None:
+        warn(
+            "x was prepared on all its rows, so earlier shocks depend on later rows; give the "
+            "raw series, which the monitor prepares from the learning rows alone"
+        )
+    if request.preparation and not raw.is_lazy and len(prices := np.flatnonzero(prices_in(raw))):
+        warn(
+            f"the values of {some([repr(raw.margin_names[j]) for j in prices])} look like prices, "
+            "which a preparation cannot follow far; use log returns (--transform log-return)"
+        )
+
+
+def warn_of_unsteady_learning(pvalues: Any) -> None:
+    """Of many cells, some are unsteady by chance: only a clear excess counts."""
+    found, tested = int(np.sum(pvalues <= UNSTEADY_AT)), int(np.sum(~np.isnan(pvalues)))
+    if found > UNSTEADY_AT * tested + 3 * np.sqrt(UNSTEADY_AT * tested):
+        where = f"in {found:,} of {tested:,} cells" if pvalues.ndim else f"p = {pvalues:.2g}"
+        warn(
+            f"the learning rows hold a change themselves ({where}), so the monitor compares new "
+            "rows with a mixture; find it with changepoint_test, and drop the rows before it"
+        )

@@ -1,0 +1,204 @@
+"""A monitor's arguments: checked, recorded in its result, and taken over when it is continued."""
+
+import json
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from seqcop.changes._options import cusum_settings, target_attrs
+from seqcop.core import _limits
+from seqcop.core._checks import check_choice, check_flag, check_integer, check_number, shown
+from seqcop.core._options import check_resamples
+from seqcop.core.cusum._settings import CusumSettings
+from seqcop.core.resampling._streams import resolve_seed
+from seqcop.core.targets._names import TARGETS
+from seqcop.monitoring._detector import MonitorSettings
+from seqcop.monitoring._threshold import SPENT_SHARE, most_exceedances
+from seqcop.panel._labels import label_text
+from seqcop.preparation._model import MODEL, STATE, Step
+from seqcop.preparation._plan import STEP_NAMES, forced_steps, texts_of
+from seqcop.preparation._screening import Demands
+
+# Raise the first number with any change to the detector, whose old scales would then be wrong.
+LAYOUT = f"2-{zlib.crc32(str([MODEL.descr, STATE.descr]).encode()):08x}"
+AFRESH = "call monitor without previous (the command takes --overwrite)"
+_FEWEST_LEARNING_ROWS, _SHORTEST_HORIZON, _LONGEST_HORIZON = 30, 8, 1_000_000
+_FEWEST_RESAMPLES = 99
+# What the threshold was drawn for, and so an update cannot alter.
+_FIXED = (
+    *("horizon", "level", "n_resamples", "pairwise", "preparation", "seed"),
+    *("target", "target_weights"),
+)
+
+
+class UsualText(str):
+    """A default that yields to an earlier result's setting, unlike the same value when given."""
+
+
+class UsualNumber(float):
+    """The same, for a number."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """`preparation` holds `plan_for`'s arguments as JSON can, or is None for the raw values."""
+
+    settings: MonitorSettings
+    learning_test: CusumSettings
+    start: str
+    preparation: dict[str, Any] | None
+    pairwise: bool
+    seed: int
+    ties: str
+    nan_policy: str
+
+    @property
+    def fewest_rows(self) -> int:
+        return max(_FEWEST_LEARNING_ROWS, 2 * self.settings.shortest_side)
+
+    @property
+    def faults(self) -> Demands:
+        """What all rows are checked for. Only the learning rows' ties earn a warning."""
+        return Demands("raise" if self.ties == "raise" else "max", self.nan_policy, fewest_rows=1)
+
+    def attrs(self, d: int) -> dict[str, Any]:
+        settings = self.settings
+        attrs = target_attrs(settings.targets, d, bool(settings.weights))
+        attrs |= {"target_weights": list(settings.weights)} if settings.weights else {}
+        return attrs | {
+            "start": self.start,
+            "horizon": settings.horizon,
+            "shortest_window": settings.widths[0],
+            "level": settings.level,
+            "n_resamples": settings.n_resamples,
+            "preparation": json.dumps(self.preparation),
+            "ignores_margins": int(all(target.uses_ranks for target in settings.targets)),
+            "pairwise": int(self.pairwise),
+            "seed": self.seed,
+            "ties": self.ties,
+            "nan_policy": self.nan_policy,
+            "layout": LAYOUT,
+        }
+
+
+def request_from(given: dict[str, Any], previous: xr.Dataset | None) -> Request:
+    """From `monitor`'s arguments. Those that were left out are the earlier result's, if any."""
+    if previous is None:
+        if missing := [name for name in ("start", "horizon") if given[name] is None]:
+            raise TypeError(
+                f"a new monitor needs {' and '.join(missing)}: start is the label of the first "
+                "row to watch, and horizon the number of rows to watch"
+            )
+        return _checked(**given)
+    earlier = _arguments_of(previous.attrs)
+    stated = {
+        name: value
+        for name, value in given.items()
+        if not isinstance(value, UsualText | UsualNumber)
+        and (value is not None or name == "prepare")
+    }
+    if "target" not in stated and (own := set(_listed_names(previous.attrs)) - TARGETS.keys()):
+        raise ValueError(f"the earlier monitor watches {own.pop()!r}; give the same target again")
+    request = _checked(**earlier | stated)
+    recorded = request.attrs(2)
+    for name in _FIXED:
+        new, old = (np.ravel(attrs.get(name, [])).tolist() for attrs in (recorded, previous.attrs))
+        if new != old:
+            raise ValueError(
+                f"the earlier monitor has {name} {_spelled(old)}, not {_spelled(new)}; leave that "
+                f"setting out to go on, or to start afresh {AFRESH}"
+            )
+    return request
+
+
+def _spelled(values: list[Any]) -> str:
+    return ", ".join(map(str, values)).replace("null", "none") or "none"
+
+
+def _listed_names(attrs: Mapping[str, Any]) -> list[str]:
+    return np.ravel(attrs["target"]).tolist()
+
+
+def _arguments_of(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    target = attrs["target"]
+    if "target_weights" in attrs:
+        weights = np.ravel(attrs["target_weights"]).tolist()
+        target = dict(zip(_listed_names(attrs), weights, strict=True))
+    preparation = json.loads(attrs["preparation"]) or {}
+    as_given = "start", "horizon", "level", "n_resamples", "ties", "nan_policy"
+    return {name: attrs[name] for name in as_given} | {
+        "target": target,
+        "prepare": preparation.get("steps"),
+        "period": preparation.get("period"),
+        "breaks": preparation.get("breaks"),
+        "pairwise": bool(attrs["pairwise"]),
+        "rng": attrs["seed"],
+    }
+
+
+def _checked(
+    *,
+    start: Any,
+    horizon: Any,
+    target: Any,
+    level: Any,
+    n_resamples: Any,
+    pairwise: Any,
+    rng: Any,
+    ties: Any,
+    nan_policy: Any,
+    **preparation: Any,
+) -> Request:
+    test = cusum_settings(target=target, method="permutation", n_resamples=499, early_stopping=True)
+    count = check_resamples(1000 if n_resamples is None else n_resamples, low=_FEWEST_RESAMPLES)
+    shortest = max(_SHORTEST_HORIZON, *(each.shortest_side for each in test.targets))
+    horizon = check_integer("horizon", horizon, low=shortest)
+    _limits.check_limit("horizon", horizon, _LONGEST_HORIZON, "aggregate the rows in time")
+    level = float(check_number("level", level, 0, 1))
+    settings = MonitorSettings(test.targets, test.weights, horizon, level, count)
+    if not most_exceedances(settings):
+        raise ValueError(
+            f"level={level:g} needs n_resamples of at least "
+            f"{np.ceil(1 / (SPENT_SHARE * level) - 1):,.0f}; got {count}"
+        )
+    start = start.values if isinstance(start, xr.DataArray) else start
+    if np.ndim(start) or isinstance(start, bool):
+        raise TypeError(f"start must be the label of one row; got {shown(start)}")
+    return Request(
+        settings,
+        replace(test, splits=40, points=40),
+        label_text(start[()] if isinstance(start, np.ndarray) else start),
+        _preparation(**preparation),
+        pairwise is not None and check_flag("pairwise", pairwise),
+        resolve_seed(rng),
+        check_choice("ties", "random" if ties is None else ties, ["random", "raise"]),
+        check_choice(
+            "nan_policy", "raise" if nan_policy is None else nan_policy, ["raise", "omit"]
+        ),
+    )
+
+
+def _preparation(prepare: Any, period: Any, breaks: Any) -> dict[str, Any] | None:
+    if prepare is None or prepare is False or (isinstance(prepare, str) and prepare == "none"):
+        if period is not None or breaks is not None:
+            raise ValueError("period and breaks say how to prepare the series; let prepare do so")
+        return None
+    try:
+        forced = forced_steps("auto" if prepare is True else prepare)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"prepare must be 'auto', 'none' or a list of some of {STEP_NAMES}; "
+            f"got {shown(prepare)}"
+        ) from None
+    if period is not None and not isinstance(period, str):
+        period = float(check_number("period", period, 2, ends="[)"))
+    if isinstance(breaks, Mapping):
+        breaks = {label_text(column): texts_of(labels) for column, labels in breaks.items()}
+    elif breaks is not None:
+        breaks = texts_of(breaks)
+    steps = [name for name, step in zip(STEP_NAMES, Step, strict=True) if forced & step]
+    return {"steps": steps or "auto", "period": period, "breaks": breaks}

@@ -1,0 +1,1 @@
+"""Any input, as one checked (cells, time, margin) array with its labels."""

@@ -1,0 +1,78 @@
+"""Returns and differences, which turn prices and other wandering series into steady ones."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from seqcop.core import _differences
+from seqcop.core._checks import check_choice, shown
+from seqcop.panel._labels import label_text
+from seqcop.panel._panel import Panel, as_panel
+
+
+def differences(
+    x: Any,
+    transform: str = "diff",
+    *,
+    columns: Sequence[Any] | None = None,
+    dim: Hashable | None = None,
+    margin_dim: Hashable | None = None,
+) -> xr.DataArray:
+    r"""The steps $x_t - x_{t-1}$, or the log returns $\log(x_t / x_{t-1})$, between complete rows.
+
+    After a holiday in one market, every column's step spans the same days. Steps that each column
+    took alone would not, and would understate the dependence.
+
+    Parameters
+    ----------
+    x, dim, margin_dim
+        As in `changepoint_test`.
+    transform
+        "diff" or "log-return".
+    columns
+        The names of the columns to transform, by default all. The others keep their values.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over (..., time, margin), without the first row. An incomplete row is NaN.
+
+    Examples
+    --------
+    >>> prices = [[100, 10], [110, np.nan], [120, 14], [115, 15]]
+    >>> seqcop.differences(prices).values.tolist()
+    [[nan, nan], [20.0, 4.0], [-5.0, 1.0]]
+    """
+    check_choice("transform", transform, _differences.TRANSFORMS)
+    panel = as_panel(x, dim, margin_dim, fewest_margins=1)
+    names = (
+        panel.margin_names
+        if columns is None
+        else [label_text(c) for c in np.ravel(columns).tolist()]
+    )
+    if unknown := [name for name in names if name not in panel.margin_names]:
+        raise ValueError(f"columns names {unknown[0]!r}, but x has {shown(panel.margin_names)}")
+    steps = differenced(panel, transform, names)
+    coords = {**panel.cell_coords, "time": steps.labels, "margin": panel.margins}
+    attrs: dict[str, Any] = {"long_name": "difference" if transform == "diff" else "log return"}
+    attrs |= {"seqcop_notes": list(panel.notes)} if panel.notes else {}
+    return xr.DataArray(steps.values, coords, (*panel.cell_dims, "time", "margin"), attrs=attrs)
+
+
+def differenced(panel: Panel, transform: str, names: list[str]) -> Panel:
+    """The panel with the steps of these columns, between its complete rows."""
+    chosen = [j for j, name in enumerate(panel.margin_names) if name in names]
+    names, times = [panel.margin_names[j] for j in chosen], list(map(label_text, panel.labels))
+    steps_of = partial(_differences.differences, skip_gaps=True, names=names, times=times)
+    if len(chosen) == panel.d:
+        return replace(panel, values=steps_of(panel.values, transform), labels=panel.labels[1:])
+    values = np.where(np.isnan(panel.values).any(axis=-1, keepdims=True), np.nan, panel.values)
+    steps = steps_of(values[..., chosen], transform)
+    columns = [
+        steps[..., chosen.index(j)] if j in chosen else values[..., 1:, j] for j in range(panel.d)
+    ]
+    return replace(panel, values=np.stack(columns, axis=-1), labels=panel.labels[1:])

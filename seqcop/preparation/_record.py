@@ -1,0 +1,36 @@
+"""What a fitted preparation did, in a few numbers a column."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from seqcop.core._calendar import Calendar
+from seqcop.core._types import Floats
+from seqcop.preparation._model import MODEL, records
+
+_SHIFT_FIELDS = ("n_shifts", "first_shift", "last_shift")
+FIELDS = ("removed", "period", "ar_order", "n_leads", "tied_share", *_SHIFT_FIELDS)
+
+
+def shift_rows(model: Floats, calendar: Calendar) -> Floats:
+    """(..., d, MOST_BREAKS): the first row after each shift, in order, and then NaN."""
+    models = records(np.ascontiguousarray(model), MODEL)
+    rows = calendar.times.searchsorted(models["breaks"])
+    return np.where(np.arange(rows.shape[-1]) < models["break_count"][..., None], rows, np.nan)
+
+
+def record_of(model: Floats, calendar: Calendar) -> Floats:
+    """(..., field, d), for the `FIELDS`. The period is the longest with a season, in rows."""
+    models = records(np.ascontiguousarray(model), MODEL)
+    seasonal = models["harmonic_count"].any(axis=-2)
+    periods = np.pad(calendar.periods, (0, seasonal.shape[-1] - len(calendar.periods)))
+    period = (seasonal * (periods + models["found_period"][..., None])).max(axis=-1)
+    period = np.where(period > 0, period.round(2), np.nan)
+    sources = models["lead_column"]
+    is_used = models["lead_size"] != 0
+    leads = (is_used & (sources != np.arange(models.shape[-1])[:, None])).sum(axis=-1)
+    ends = ndtr(models["tie_table"][..., 1, :])
+    tied = (ends[..., 1::2] - ends[..., ::2]).max(axis=-1) * (models["removed"] > 0)
+    rows = shift_rows(model, calendar)
+    fields = models["removed"], period, models["order"], leads, tied
+    shifts = models["break_count"], rows[..., 0], np.fmax.reduce(rows, axis=-1)
+    return np.stack([*fields, *shifts], axis=-2)

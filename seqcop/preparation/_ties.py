@@ -1,0 +1,104 @@
+"""Columns with many ties, such as rain: each tied value stands for an interval of a normal score.
+
+Subtracting a season or a trend from tied values would order them by date, alike in every column.
+Instead each gets a point drawn in its interval (Dunn and Smyth 1996), independently by column.
+"""
+
+import zlib
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from seqcop.core._calendar import Calendar
+from seqcop.core._types import Flags, Floats
+from seqcop.preparation._model import TREND, TREND_STRETCHES, Records
+from seqcop.preparation._scores import FARTHEST_SCORE, counts_of, looked_up
+
+_COMMON_VALUE, _COMMON_BOUND = 0.15, 0.02  # shares of a column
+_FEWEST_TIED = 4
+_NEARLY_ALL = 0.95
+MOSTLY_TIED = 0.8  # beyond this share, the few other values would pass for signals
+
+
+def many_ties(ordered: Floats) -> Flags:
+    """Whether each sorted column has a common value, or piles up at its least or greatest."""
+    counts, places = counts_of(ordered)[:, None], np.arange(ordered.shape[1])
+    run = np.maximum(_FEWEST_TIED, _COMMON_VALUE * counts).astype(np.int64)
+    ahead = np.take_along_axis(ordered, np.minimum(places + run - 1, places[-1]), axis=1)
+    common = ((ahead == ordered) & (places + run <= counts)).any(axis=1)
+    pile = np.maximum(_FEWEST_TIED, _COMMON_BOUND * counts).astype(np.int64)
+    ends = np.hstack([0 * pile, pile - 1, counts - pile, counts - 1])
+    least, low, high, greatest = np.take_along_axis(ordered, ends, axis=1).T
+    return common | (least == low) | (high == greatest)
+
+
+def tie_keys(columns: Floats, cells: np.ndarray) -> Floats:
+    """Seeds that depend on a column's values and not its place, yet differ for twins in a cell."""
+    keys: dict[tuple[int, int], None] = {}
+    for column, cell in zip(columns, cells, strict=True):
+        key = 1 + zlib.crc32(np.nan_to_num(column).astype("<f8").tobytes())
+        while (cell, key) in keys:
+            key += 1
+        keys[cell, key] = None
+    return np.array([key for _, key in keys], dtype=np.float64)
+
+
+def uniforms(models: Records, calendar: Calendar) -> Floats:
+    """A row's draw is the same whichever batch holds it."""
+    draws = np.empty((len(models), len(calendar.times)))
+    for key, out in zip(models["tie_key"], draws, strict=True):
+        np.random.Generator(np.random.PCG64(int(key)).advance(calendar.first_row)).random(out=out)
+    return draws
+
+
+def intervals(columns: Floats, models: Records, times: Floats) -> tuple[Floats, Floats]:
+    tables = models["tie_table"]
+    columns = columns.clip(tables[:, 0, :1], tables[:, 0, -1:])
+    low, high = looked_up(columns, tables, False), looked_up(columns, tables, True)
+    for j in np.flatnonzero(models["floor_count"]):
+        starts, scores = models["floors"][j, :, : int(models["floor_count"][j])]
+        floor = scores[starts[1:].searchsorted(times, "right")]
+        under = high[j] <= floor
+        low[j, under], high[j, under] = -FARTHEST_SCORE, floor[under]
+    return low, high
+
+
+def drawn(low: Floats, high: Floats, draws: Floats) -> Floats:
+    """Standard normal values within the intervals."""
+    points, wide = high.copy(), high - low > 1e-9
+    low, high = low[wide], high[wide]
+    below, within = ndtr(low), ndtr(high) - ndtr(low)
+    points[wide] = ndtri((below + draws[wide] * within).clip(1e-300, 1 - 1e-16)).clip(low, high)
+    return points
+
+
+def middles(low: Floats, high: Floats, draws: Floats) -> Floats:
+    """The intervals' medians, which show a season or a shift without the noise of the draws."""
+    widest = np.nanmax(ndtr(high) - ndtr(low), axis=1, keepdims=True)
+    return drawn(low, high, np.where(widest > MOSTLY_TIED, draws, 0.5))
+
+
+def fit_floors(high: Floats, models: Records, times: Floats) -> None:
+    """Where the level drifts, tie the same lowest share of the values at all times.
+
+    Ties hide the dependence among the tied rows, so more zeros would look like less dependence.
+    """
+    for j in np.flatnonzero(models["term_count"]):
+        model, seen = models[j], ~np.isnan(high[j])
+        scores, when, count = high[j, seen], times[seen], int(model["term_count"])
+        starts = {when[0], *model["term_time"][:count][model["term_is_step"][:count] > 0]}
+        if int(model["removed"]) & TREND:
+            cuts = len(when) * np.arange(1, TREND_STRETCHES) // TREND_STRETCHES
+            taken = when.searchsorted(list(starts))
+            apart = np.abs(cuts[:, None] - taken).min(axis=1) >= cuts[0] / 2
+            starts |= set(when[cuts[apart]])
+        ordered = sorted(starts)
+        stretches = np.split(scores, when.searchsorted(ordered[1:]))
+        shares = [np.mean(stretch == scores.min()) for stretch in stretches]
+        # A stretch that is all zeros shows no dependence, and must not blank out the others.
+        share = max((share for share in shares if share < _NEARLY_ALL), default=0.0)
+        model["floor_count"] = len(ordered)
+        model["floors"][:, : len(ordered)] = (
+            ordered,
+            [np.sort(stretch)[max(0, round(share * len(stretch)) - 1)] for stretch in stretches],
+        )

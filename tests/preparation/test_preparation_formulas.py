@@ -1,0 +1,164 @@
+"""Each stage of a preparation against a slow, literal version of its formula."""
+
+import numpy as np
+import pytest
+from samples import assert_close
+from scipy.linalg import cholesky, solve_triangular, toeplitz
+from scipy.signal import lfilter
+
+from seqcop.preparation import _drift, _volatility
+from seqcop.preparation._leads import fit_leads, remove_leads
+from seqcop.preparation._model import MODEL, SHIFT, STATE, TREND, Plan
+from seqcop.preparation._regression import Seen
+from seqcop.preparation._scores import looked_up
+from seqcop.preparation._season import SeasonFit
+from seqcop.preparation._serial import fit_own_lags, own_shocks
+
+
+def noise(*shape, gaps=0.0):
+    rng = np.random.default_rng(0)
+    return np.where(rng.random(shape) < gaps, np.nan, rng.normal(size=shape))
+
+
+def least_squares(column, *regressors):
+    """The sizes and the residuals, over the rows that are not gaps."""
+    seen = ~np.isnan(column)
+    design = np.column_stack(regressors)[seen]
+    sizes = np.linalg.lstsq(design, column[seen])[0]
+    return sizes, column[seen] - design @ sizes
+
+
+def test_a_season_is_least_squares_on_its_harmonics():
+    columns, slots = noise(3, 200, gaps=0.2), np.arange(200) % 12
+    values, seen = Seen.split(columns)
+    fit, counts = SeasonFit(slots, 12, 12.0, seen), np.array([1, 3, 6])
+    seasons = fit.at_rows(fit.sizes(fit.weights(values), counts))
+    for column, season, count in zip(columns, seasons, counts, strict=True):
+        waves = [f(np.pi * k * slots / 6) for k in range(count + 1) for f in (np.cos, np.sin)]
+        expected = least_squares(column, *np.round(waves, 12))[1]
+        assert_close((column - season)[~np.isnan(column)], expected, 1e-9)
+
+
+@pytest.mark.parametrize("step", [SHIFT, TREND])
+def test_a_step_or_a_bend_starts_where_it_leaves_the_least_squares(step):
+    times = np.random.default_rng(1).uniform(1, 9, 120).cumsum()
+
+    def shape(row):
+        return 1.0 * (times >= times[row]) if step == SHIFT else np.maximum(times - times[row], 0)
+
+    columns = noise(6, 120, gaps=0.1) + 0.01 * times + shape(70) * 3 / shape(70).max() ** 0.8
+    values, seen = Seen.split(columns)
+    line, models = _drift.known_terms(seen, times, np.empty((6, 0)), True), np.zeros(6, MODEL)
+    _drift.set_terms(models, _drift.TermSearch(values, seen, times, Plan(step), line).terms())
+    _drift.fit_drift(values, seen, times, models)
+    for column, model, drift in zip(columns, models, _drift.drift_at(times, models), strict=True):
+        rows = np.flatnonzero(~np.isnan(column))
+        fits = {i: least_squares(column, times**0, times, shape(i))[1] for i in rows[20:-20]}
+        best = min(fits, key=lambda i: fits[i] @ fits[i])
+        assert (model["term_count"], model["term_time"][1]) == (2, times[best])
+        assert_close((column - drift)[rows], fits[best], 1e-8)
+
+
+def test_reflections_are_burgs():
+    column, models = lfilter([1], [1, -0.5, 0.4], noise(400)), np.zeros(1, MODEL)
+    fit_own_lags(column[None], 1, models, False)
+    assert models["order"] == 2
+    forward = backward = column
+    for found in models["reflections"][0]:
+        f, b = forward[1:], backward[:-1]
+        reflection = 2 * (f @ b) / (f @ f + b @ b)
+        assert found == pytest.approx(reflection)
+        forward, backward = f - reflection * b, b - reflection * f
+
+
+def shocks_of(column, *reflections):
+    models = np.zeros(1, MODEL)
+    models["order"], models["reflections"][0, : len(reflections)] = len(reflections), reflections
+    return own_shocks(column[None], models, np.zeros(1, STATE))[0]
+
+
+def innovations(column, correlations):
+    """Of a normal series, from all the earlier values that it has."""
+    seen = ~np.isnan(column)
+    root = cholesky(toeplitz(correlations)[np.ix_(seen, seen)], lower=True)
+    return solve_triangular(root, column[seen], lower=True)
+
+
+def test_shocks_are_the_exact_innovations_from_the_first_row_on():
+    first, second = 0.6, -0.4
+    correlations = [1, first]
+    for _ in range(28):
+        correlations += [first * (1 - second) * correlations[-1] + second * correlations[-2]]
+    assert_close(shocks_of(noise(30), first, second), innovations(noise(30), correlations))
+
+
+def test_a_gap_widens_the_next_shock_as_it_should():
+    column = noise(40, gaps=0.25)
+    shocks = shocks_of(column, 0.9)
+    assert_close(shocks[~np.isnan(column)], innovations(column, 0.9 ** np.arange(40)))
+
+
+def test_a_lead_is_found_and_regressed_out():
+    anomalies, models = noise(1, 3, 300), np.zeros((1, 3), MODEL)
+    earlier = np.append([0, 0], anomalies[0, 2, :-2])
+    anomalies[0, 0] += 0.6 * earlier
+    anomalies[0, 0, ::9] = np.nan
+    shocks = anomalies.copy()
+    fit_leads(anomalies, shocks, models)
+    remove_leads(anomalies, shocks, models, np.zeros((1, 3), STATE))
+    model = models[0, 0]
+    terms = np.column_stack([model["lead_column"], model["lead_lag"]])[model["lead_size"] != 0]
+    assert terms[0].tolist() == [2, 2]
+    filled = np.nan_to_num(anomalies[0])
+    lagged = [np.append([0] * lag, filled[j, :-lag]) for j, lag in terms.astype(int)]
+    assert_close(shocks[0, 0][np.arange(300) % 9 > 0], least_squares(anomalies[0, 0], *lagged)[1])
+    assert_close(shocks[0, 1:], anomalies[0, 1:])
+
+
+def garch_variances(squares, arch, garch):
+    variances = [1.0]
+    for square in squares[:-1]:
+        variances += [1 - arch - garch + arch * square + garch * variances[-1]]
+    return np.array(variances)
+
+
+def test_the_garch_model_is_the_likeliest_of_the_grid():
+    squares = (noise(150, gaps=0.1) * np.exp(np.sin(np.arange(150) / 9))) ** 2
+    squares /= np.nanmean(squares)
+    kept = squares[~np.isnan(squares)]
+    paths = np.array([garch_variances(kept, *model) for model in _volatility.GARCH_MODELS])
+    gains = kept.sum() - (np.log(paths) + kept / paths).sum(axis=1)
+    best, gain = _volatility._best_garch(squares[None])
+    assert_close([*best[0], *gain], [*_volatility.GARCH_MODELS[gains.argmax()], gains.max()])
+
+
+def test_volatility_is_divided_out():
+    shocks, models = noise(1, 80), np.zeros(1, MODEL)
+    models["arch"], models["garch"], models["break_count"] = 0.2, 0.7, 1
+    models["breaks"][0, 0], models["regime_deviations"][0, :2] = 30, (2, 3)
+    steady = shocks[0] / np.repeat([2, 3], [30, 50])
+    _volatility.remove_volatility(shocks, np.arange(80.0), models, np.zeros(1, STATE))
+    assert_close(shocks[0], steady / garch_variances(steady**2, 0.2, 0.7) ** 0.5)
+
+
+def test_a_step_in_spread_starts_where_it_is_likeliest():
+    shocks, models = noise(4, 200, gaps=0.1) * np.repeat([1, 3], [130, 70]), np.zeros(4, MODEL)
+    _volatility.fit_volatility(shocks, np.arange(200.0), Plan(SHIFT), models)
+    for column, model in zip(shocks, models, strict=True):
+        rows = np.flatnonzero(~np.isnan(column))
+        splits = [np.split(column[rows] ** 2, [k]) for k in range(15, len(rows) - 14)]
+        deviances = [sum(len(side) * np.log(side.mean()) for side in sides) for sides in splits]
+        assert (model["break_count"], model["breaks"][0]) == (1, rows[15 + np.argmin(deviances)])
+
+
+def test_scores_are_linear_between_knots_and_rise_beyond_them():
+    tables, x = np.sort(noise(1, 2, 9)), np.linspace(-5, 5, 200)
+    scores, within = (
+        looked_up(x[None], tables, True)[0],
+        (x > tables[0, 0, 0]) & (x < tables[0, 0, -1]),
+    )
+    assert_close(scores[within], np.interp(x[within], *tables[0]))
+    assert (np.diff(scores) > 0).all()
+    tied = np.array([[[0.0, 0, 1, 1], [-6, -1, 2, 6]]])
+    ends = [looked_up(np.array([[0.0, 1]]), tied, upper)[0] for upper in (False, True)]
+    assert_close(ends, [[-6, 2], [-1, 6]])
