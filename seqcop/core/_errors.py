@@ -1,22 +1,27 @@
-"""The warning and error types that users may want to catch or silence."""
+"""The warning and error types, and the log by which a result keeps its diagnostics."""
 
+import sys
+import uuid
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import wraps
 from pathlib import Path
-from sys import _getframe
 from typing import Any, TypeVar, cast
+from weakref import WeakValueDictionary
+
+from seqcop.core._diagnostics import Diagnostic
 
 _PACKAGE = str(Path(__file__).parents[1])
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_issued: ContextVar[tuple[list[str], ...]] = ContextVar("issued", default=())
 
 
 class SeqcopWarning(UserWarning):
     """Something about the data or the settings that may make the answer misleading.
 
-    The message names the cause and a remedy. A test keeps it in `attrs["seqcop_warnings"]`.
+    The message names the cause and a remedy. A result keeps it in `attrs["seqcop_warnings"]`.
 
     Examples
     --------
@@ -48,34 +53,105 @@ class StoreError(ValueError, OSError):
     """
 
 
-def record_warning(message: str) -> None:
-    """Have the result keep a warning, without issuing it."""
-    for record in _issued.get():
-        record.append(message)
+class _Records(list[str]):
+    """A result's `attrs["seqcop_diagnostics"]`, which copies of a lazy result share."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (list(self),)
+
+
+_records: WeakValueDictionary[str, _Records] = WeakValueDictionary()
+
+
+@dataclass(frozen=True)
+class Log:
+    """Where the diagnostics of a call go: to its result, and to those of the calls around it.
+
+    It holds only keys, so a task can take it to a worker, and it is no part of a store's identity.
+    """
+
+    keys: tuple[str, ...] = field(default=(), compare=False)
+    is_quiet: bool = field(default=False, compare=False)
+
+    def keep(self, diagnostic: Diagnostic) -> Diagnostic:
+        record = diagnostic.to_json()
+        for records in map(_records.get, self.keys):
+            if records is not None and record not in records:
+                records.append(record)
+        return diagnostic
+
+    def issue(self, diagnostic: Diagnostic) -> None:
+        """Keep it, and give a warning that points at the caller's line, not at ours."""
+        self.keep(diagnostic)
+        if self.is_quiet or diagnostic.severity == "note":
+            return
+        if distributed := sys.modules.get("distributed"):
+            with suppress(ValueError):  # unless this is a worker
+                distributed.get_worker()
+                distributed.warn(_ForTheClient(self, diagnostic), SeqcopWarning)
+                return
+        frame, level = sys._getframe(), 1
+        while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+            frame, level = frame.f_back, level + 1
+        warnings.warn(diagnostic, SeqcopWarning, stacklevel=level)
+
+
+class _ForTheClient(SeqcopWarning):
+    """Unpickled by the client, where the result is, as a diagnostic that the log has kept."""
+
+    def __init__(self, log: Log, diagnostic: Diagnostic) -> None:
+        super().__init__(diagnostic)
+        self._log = log
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._log.keep, self.args
+
+
+_log: ContextVar[Log] = ContextVar("log")
+
+
+def current_log() -> Log:
+    """For tasks that will run after the call has returned."""
+    return _log.get(Log())
+
+
+@contextmanager
+def _logging_to(log: Log) -> Iterator[None]:
+    token = _log.set(log)
+    try:
+        yield
+    finally:
+        _log.reset(token)
+
+
+def quietly() -> Any:
+    """A context whose calls keep their diagnostics on their own results, and give no warnings."""
+    return _logging_to(Log(is_quiet=True))
 
 
 def warn(message: str) -> None:
-    """Issue a `SeqcopWarning` that points at the caller's line, not at ours."""
-    record_warning(message)
-    frame, level = _getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, SeqcopWarning, stacklevel=level)
+    """Issue a diagnostic, or a plain message, and have the result keep it."""
+    current_log().issue(Diagnostic.of(message))
+
+
+def record_warning(message: str) -> None:
+    """Have the result keep a diagnostic, without issuing it."""
+    current_log().keep(Diagnostic.of(message))
 
 
 def keeping_warnings(function: _Function) -> _Function:
-    """Record a call's warnings in its result's attrs, so that a later report can repeat them."""
+    """Keep a call's diagnostics in its result's attrs. A lazy one gains those of its tasks."""
 
     @wraps(function)
     def recording(*arguments: Any, **keywords: Any) -> Any:
-        record: list[str] = []
-        token = _issued.set((*_issued.get(), record))
-        try:
+        outer, key = current_log(), uuid.uuid4().hex
+        records = _records[key] = _Records()
+        with _logging_to(Log((*outer.keys, key), outer.is_quiet)):
             result = function(*arguments, **keywords)
-        finally:
-            _issued.reset(token)
-        return (
-            result.assign_attrs(seqcop_warnings=list(dict.fromkeys(record))) if record else result
-        )
+        result.attrs["seqcop_diagnostics"] = records
+        found = map(Diagnostic.from_json, records)
+        if texts := [str(diagnostic) for diagnostic in found if diagnostic.severity != "note"]:
+            result.attrs["seqcop_warnings"] = list(dict.fromkeys(texts))
+        return result
 
     return cast(_Function, recording)
