@@ -26,7 +26,14 @@ from seqcop.execution._block_tasks import (
     take_columns,
 )
 from seqcop.execution._blocks import Blocks
-from seqcop.execution._sizes import Chunks, cell_chunks, cells_per_block, part_count, task_seconds
+from seqcop.execution._sizes import (
+    Chunks,
+    cell_chunks,
+    cell_seconds,
+    cells_per_block,
+    part_count,
+    task_seconds,
+)
 from seqcop.panel._groups import GroupedPanel
 from seqcop.panel._panel import Panel
 
@@ -49,7 +56,9 @@ class Cells:
     ) -> None:
         self.panel, self.seed, self.count = panel, seed, panel.cell_count
         self._axes = tuple(f"cell_{i}" for i in range(len(panel.cell_shape)))
-        self.per_block = cells_per_block(panel, seconds, values)
+        self.per_block = cells_per_block(
+            self.count, cell_seconds(panel, seconds), max(values, panel.n * panel.d)
+        )
         chunks = cell_chunks(panel.cell_shape, panel.values, self.per_block)
         numbers = np.arange(self.count).reshape(panel.cell_shape) if streams is None else streams
         self._numbers = self._cut(numbers, chunks)

@@ -12,11 +12,13 @@ from seqcop.core import _limits
 from seqcop.core._checks import check_flag
 from seqcop.core._types import Floats, Points
 from seqcop.core.ranks._series import RankedSeries, Status
-from seqcop.execution._cells import Cells
+from seqcop.execution._executor import Cells, Field
 from seqcop.execution._scheduler import run
 from seqcop.panel._labels import labels_at
 
-Variables = Mapping[str, tuple[tuple[str, ...], Any]]
+_PSEUDO_OBSERVATIONS = Field(
+    "pseudo_observations", "ranks over the number of rows plus one", ("time", "margin")
+)
 _STATUS_ATTRS = {
     "long_name": "why a cell has no result",
     "flag_values": [int(status) for status in Status],
@@ -33,20 +35,20 @@ def point_coords(points: Points) -> dict[Hashable, Any]:
 
 
 def labelled(
-    cells: Cells, variables: Variables, coords: Mapping[Any, Any], attrs: dict[str, Any]
+    cells: Any, variables: Mapping[str, Any], coords: Mapping[Any, Any], attrs: dict[str, Any]
 ) -> xr.Dataset:
     """A Dataset of variables that have the cells' dimensions and then their own."""
     panel = cells.panel
-    taken = {
-        *variables,
-        *coords,
-        "status",
-        *(dim for dims, _ in variables.values() for dim in dims),
-    }
-    panel.check_names_free(taken)
+    panel.check_names_free(
+        {dim for v in variables.values() if isinstance(v, tuple) for dim in v[0]}
+    )
     data: dict[str, Any] = {
-        name: (panel.cell_dims + dims, array) for name, (dims, array) in variables.items()
+        name: v if isinstance(v, xr.Variable) else xr.Variable(panel.cell_dims + v[0], v[1])
+        for name, v in variables.items()
     }
+    own = {dim for variable in data.values() for dim in variable.dims} - set(panel.cell_dims)
+    taken = {*variables, *coords, "status", *own}
+    panel.check_names_free(taken)
     if panel.maskable:
         data["status"] = (panel.cell_dims, cells.status(), _STATUS_ATTRS)
     kept = {name: value for name, value in panel.cell_coords.items() if name not in taken}
@@ -59,13 +61,17 @@ def labelled(
     return xr.Dataset(data, {**kept, **coords}, about_data | attrs)
 
 
-def with_pseudo_observations(result: xr.Dataset, cells: Cells) -> xr.Dataset:
+def with_pseudo_observations(result: xr.Dataset, cells: Any) -> xr.Dataset:
     """Add a single series' scaled ranks, from which its plot shows the dependence."""
     panel = cells.panel
     if panel.cell_dims:
         return result
     shape = {"time": panel.n, "margin": panel.d}
-    scaled = cells.map("pseudo_observations", _pseudo_observations, new_axes=shape).array
+    if isinstance(cells, Cells):
+        step = cells.each("pseudo_observations", _pseudo_observations)
+        scaled = cells.array(step, _PSEUDO_OBSERVATIONS, shape)
+    else:
+        scaled = cells.map("pseudo_observations", _pseudo_observations, new_axes=shape).array
     times = labels_at(panel.labels, np.arange(panel.n), gaps=False)
     coords: dict[Hashable, Any] = {name: result.variables[name] for name in result.coords}
     coords |= {"time": times, "margin": panel.margins}
@@ -81,7 +87,7 @@ def _pseudo_observations(series: RankedSeries) -> Floats:
     return scaled
 
 
-def whole_numbers(cells: Cells, array: Any) -> Any:
+def whole_numbers(cells: Any, array: Any) -> Any:
     """Integers, unless a masked cell may need NaN."""
     return array if cells.panel.maskable else array.astype(np.int64)
 
@@ -97,7 +103,7 @@ def check_running(compute: Any, progress: Any) -> None:
         check_flag("progress", progress)
 
 
-def finished(result: xr.Dataset, cells: Cells, compute: bool, progress: bool | None) -> xr.Dataset:
+def finished(result: xr.Dataset, cells: Any, compute: bool, progress: bool | None) -> xr.Dataset:
     """The result in memory, unless the input is lazy or the user wants it so."""
     if cells.panel.is_lazy or not compute or not dask.is_dask_collection(result):
         return result

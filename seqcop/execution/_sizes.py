@@ -33,11 +33,9 @@ def part_count(seconds: float, each: float) -> int:
     return 1 if seconds < each else 2 * round(seconds / each / 2 + 0.01)
 
 
-def cells_per_block(panel: Panel, seconds: float, values: int) -> int:
-    """For cells that each take `seconds` and give so many `values`."""
-    seconds = cell_seconds(panel, seconds)
-    in_time = int(task_seconds(seconds * panel.cell_count) / seconds)
-    return max(1, min(in_time, _BLOCK_VALUES // max(values, panel.n * panel.d)))
+def cells_per_block(count: int, seconds: float, values: int) -> int:
+    """For so many cells, which each take `seconds` and hold so many `values`."""
+    return max(1, min(int(task_seconds(seconds * count) / seconds), _BLOCK_VALUES // values))
 
 
 def cell_chunks(shape: tuple[int, ...], values: Any, most: int) -> Chunks:
@@ -47,7 +45,11 @@ def cell_chunks(shape: tuple[int, ...], values: Any, most: int) -> Chunks:
     for longest in reversed((*given, *shape[len(given) :])):
         steps.insert(0, even_step(longest, most))  # a store's chunks must be regular
         most = max(1, most // steps[0])
-    return da.core.normalize_chunks(tuple(steps), shape)
+    return tuple(map(steps_of, shape, steps))
+
+
+def steps_of(length: int, step: int) -> tuple[int, ...]:
+    return (step,) * (length // step) + (length % step,) * bool(length % step)
 
 
 def in_blocks(values: Any) -> da.Array:

@@ -1,0 +1,179 @@
+"""A computation as a grid of pieces, one from each task, which are made at once or lazily."""
+
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Alias, DataNode, Task, TaskRef
+
+from seqcop.core.machine._blas import single_threaded_blas
+from seqcop.execution._scheduler import run_calls
+
+Cuts = dict[str, tuple[int, ...]]  # each axis, and the lengths of its chunks
+
+
+class Step(NamedTuple):
+    """A piece, of any type, for each combination of the chunks in `cuts`.
+
+    `pieces` is a NumPy array of them, or a Dask array whose blocks they are. Pieces that are not
+    `per_cell` are shared by all cells.
+    """
+
+    pieces: Any
+    cuts: Cuts
+    per_cell: bool
+
+    @property
+    def is_lazy(self) -> bool:
+        return isinstance(self.pieces, da.Array)
+
+
+def cut(values: Any, cuts: Cuts, per_cell: bool, *, lazy: bool, borrow: bool = False) -> Step:
+    """An array in chunks along its first axes. To `borrow` is to neither copy nor hash it."""
+    chunks = tuple(cuts.values())
+    if isinstance(values, da.Array):
+        return Step(values.rechunk((*chunks, *values.chunks[len(chunks) :])), cuts, per_cell)
+    whole = (*chunks, *((size,) for size in values.shape[len(chunks) :]))
+    if lazy and not borrow:
+        return Step(da.from_array(values, whole), cuts, per_cell)
+    if not lazy:
+        return Step(_grid([values[region] for _, region in _regions(chunks)], cuts), cuts, per_cell)
+    name = f"array-{uuid.uuid4().hex}"
+    graph = {(name, *at): DataNode((name, *at), values[region]) for at, region in _regions(whole)}
+    return Step(da.Array(graph, name, whole, dtype=values.dtype), cuts, per_cell)
+
+
+def constant(value: Any, per_cell: bool, *, lazy: bool) -> Step:
+    """A value that sits in the graph once, however many tasks use it."""
+    if not lazy:
+        return Step(_grid([value], {}), {}, per_cell)
+    name = f"shared-{tokenize(value)}"
+    return Step(da.Array({(name,): DataNode((name,), value)}, name, (), dtype=object), {}, per_cell)
+
+
+def apply(label: str, function: Callable[..., Any], *inputs: Step) -> Step:
+    """`function(*pieces)`, in a task for each combination of the inputs' chunks."""
+    cuts = {axis: chunks for step in inputs for axis, chunks in step.cuts.items()}
+    per_cell, task = any(step.per_cell for step in inputs), partial(_task, function)
+    if inputs[0].is_lazy:
+        return Step(_layer(label, task, inputs, cuts, {}, object), cuts, per_cell)
+    calls = []
+    for index in np.ndindex(*map(len, cuts.values())):
+        at = dict(zip(cuts, index, strict=True))
+        calls.append(partial(task, *(s.pieces[tuple(at[a] for a in s.cuts)] for s in inputs)))
+    return Step(_grid(run_calls(calls), cuts), cuts, per_cell)
+
+
+def reduce(label: str, combine: Callable[[Any, Any], Any], step: Step, axes: list[str]) -> Step:
+    """Combine the pieces along some axes, neighbour with neighbour, in a fixed tree."""
+    cuts = {axis: chunks for axis, chunks in step.cuts.items() if axis not in axes}
+    groups = {}
+    for outer in np.ndindex(*map(len, cuts.values())):
+        inner = np.ndindex(*(len(step.cuts[axis]) for axis in axes))
+        places = (dict(zip([*cuts, *axes], outer + index, strict=True)) for index in inner)
+        groups[outer] = [tuple(at[axis] for axis in step.cuts) for at in places]
+    if not step.is_lazy:
+        folded = [_tree(combine, [step.pieces[at] for at in group]) for group in groups.values()]
+        return Step(_grid(folded, cuts), cuts, step.per_cell)
+    name = f"{label}-{tokenize(combine, step.pieces, axes)}"
+    graph: dict[Any, Any] = {}
+
+    def join(*pair: Any) -> Any:
+        key = (f"partial-{name}", len(graph))
+        graph[key] = Task(key, combine, *map(TaskRef, pair))
+        return key
+
+    for outer, group in groups.items():
+        root = _tree(join, [(step.pieces.name, *at) for at in group])
+        graph[(name, *outer)] = Alias((name, *outer), root)
+    layers = HighLevelGraph.from_collections(name, graph, dependencies=[step.pieces])
+    return Step(da.Array(layers, name, tuple(cuts.values()), dtype=object), cuts, step.per_cell)
+
+
+def gather(step: Step, read: Callable[..., Any], cuts: Cuts, dtype: Any) -> Any:
+    """The array of these chunks, each of them `read(piece, shape)`; lazy if the step is."""
+    if step.is_lazy:
+        # Only where an axis's chunks differ does a task need to be told the length of its own.
+        uneven = [axis for axis, chunks in cuts.items() if len(set(chunks)) > 1]
+        lengths = [
+            cut(np.array(cuts[axis]), {axis: (1,) * len(cuts[axis])}, False, lazy=True)
+            for axis in uneven
+        ]
+        usual = {axis: chunks[0] for axis, chunks in cuts.items()}
+        new_axes = {axis: usual[axis] for axis in cuts if axis not in step.cuts}
+        chunk = partial(_read_chunk, read, usual, uneven)
+        return _layer("field", chunk, (step, *lengths), cuts, new_axes, dtype)
+    shape = tuple(map(sum, cuts.values()))
+    if step.pieces.size == 1:
+        return read(step.pieces.item(), shape)
+    array = np.empty(shape, dtype)
+    for index, region in _regions(tuple(cuts.values())):
+        at = dict(zip(cuts, index, strict=True))
+        array[region] = read(step.pieces[tuple(at[a] for a in step.cuts)], array[region].shape)
+    return array
+
+
+def _read_chunk(
+    read: Callable[..., Any], usual: dict[str, int], uneven: list[str], piece: Any, *lengths: Any
+) -> Any:
+    own = {axis: length.item() for axis, length in zip(uneven, lengths, strict=True)}
+    return read(piece, tuple((usual | own).values()))
+
+
+def _task(function: Callable[..., Any], *pieces: Any) -> Any:
+    with single_threaded_blas():
+        return function(*pieces)
+
+
+def _layer(
+    label: str,
+    function: Callable[..., Any],
+    inputs: tuple[Step, ...],
+    cuts: Cuts,
+    new_axes: Mapping[str, int],
+    dtype: Any,
+) -> da.Array:
+    arguments: list[Any] = []
+    for i, step in enumerate(inputs):
+        whole = (f"whole_{i}_{j}" for j in range(step.pieces.ndim - len(step.cuts)))
+        arguments += [step.pieces, (*step.cuts, *whole)]
+    # Dask would fuse a layer into its consumers and so repeat it for each of their chunks,
+    # but it never fuses layers whose annotations differ.
+    with dask.annotate(seqcop_layer=label):
+        array: da.Array = da.blockwise(
+            function,
+            tuple(cuts),
+            *arguments,
+            name=f"{label}-{tokenize(function, arguments, list(cuts.items()), dtype)}",
+            new_axes=dict(new_axes),
+            adjust_chunks=cuts,
+            align_arrays=False,
+            concatenate=True,
+            meta=np.empty((0,) * len(cuts), dtype=dtype),
+        )
+    return array
+
+
+def _regions(chunks: tuple[tuple[int, ...], ...]) -> Iterator[tuple[tuple[int, ...], Any]]:
+    edges = [[0, *accumulate(lengths)] for lengths in chunks]
+    for index in np.ndindex(*map(len, chunks)):
+        yield index, (*(slice(*at[i : i + 2]) for at, i in zip(edges, index, strict=True)), ...)
+
+
+def _grid(pieces: list[Any], cuts: Cuts) -> Any:
+    shape = tuple(map(len, cuts.values()))
+    return np.fromiter(pieces, dtype=object, count=len(pieces)).reshape(shape)
+
+
+def _tree(join: Callable[[Any, Any], Any], items: list[Any]) -> Any:
+    while len(items) > 1:
+        joined = [join(*pair) for pair in zip(items[::2], items[1::2], strict=False)]
+        items = joined + items[2 * len(joined) :]
+    return items[0]
