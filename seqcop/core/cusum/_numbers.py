@@ -29,6 +29,17 @@ def _window_seconds(shape: Shape, target: "NumberTarget") -> float:
     return max(shape.splits, shape.rows // 16) * per_split
 
 
+def side_estimates(problem: Problem["NumberTarget"], samples: Numbers) -> tuple[Floats, Floats]:
+    """(B, splits) twice: each sample's estimates before and after the splits."""
+    estimates, k = problem.target.growing_estimates, problem.splits
+    return estimates(samples, k), estimates(samples[:, ::-1], problem.n - k[::-1])[:, ::-1]
+
+
+def gap_squares(problem: Problem, before: Floats, after: Floats) -> Floats:
+    k, n = problem.splits, problem.n
+    return np.square((before - after) * (k * (n - k) / n))
+
+
 class NumberGaps(Engine["NumberTarget"]):
     divides = "replicates"
 
@@ -37,13 +48,12 @@ class NumberGaps(Engine["NumberTarget"]):
         return 5e-5 + shape.replicates * _window_seconds(shape, target)
 
     def squares(self, resamples: Integers) -> Floats:
-        problem, estimates = self.problem, self.problem.target.growing_estimates
-        k, n = problem.splits, problem.n
-        gaps = np.empty((len(resamples), len(k)))
+        problem = self.problem
+        squares = np.empty((len(resamples), len(problem.splits)))
         for batch in slices_of(len(resamples), _SAMPLE_VALUES // problem.data.size):
             samples = problem.data.take(resamples[batch], axis=0)
-            gaps[batch] = estimates(samples, k) - estimates(samples[:, ::-1], n - k[::-1])[:, ::-1]
-        return np.square(gaps * (k * (n - k) / n)).T
+            squares[batch] = gap_squares(problem, *side_estimates(problem, samples))
+        return squares.T
 
 
 class NumberHat(Engine["NumberTarget"]):

@@ -9,8 +9,7 @@ from seqcop.core._types import Flags, Floats, Integers, Numbers
 from seqcop.core.cusum._problem import Engine, Problem
 from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.ranks._series import RankedSeries, rank_series
-from seqcop.core.resampling._asymptotic import asymptotic_pvalue, long_run_variance
-from seqcop.core.resampling._bandwidth import influence_bandwidth
+from seqcop.core.resampling._asymptotic import asymptotic_tests
 from seqcop.core.resampling._pvalues import combined, lowest_equal, pvalue_of, stopped_pvalue
 from seqcop.core.resampling._streams import BLOCK
 
@@ -33,6 +32,17 @@ class Path(NamedTuple):
         return int(
             self.splits[np.argmax(self.values >= lowest_equal(self.statistic, resolution=0))]
         )
+
+    def at_positions(self, settings: CusumSettings, series: RankedSeries) -> Floats:
+        """The values at the settings' `split_positions`, and NaN where a side is too short."""
+        rows_before = settings.split_positions(series.length)
+        if not isinstance(settings.splits, np.ndarray) and series.n < series.length:
+            rows_before = series.rows_before(rows_before)
+            if settings.splits is not None:  # thinned to splits of its own, between the shared ones
+                return np.interp(rows_before, self.splits, self.values, left=np.nan, right=np.nan)
+        by_rows_before = np.full(max(series.n, rows_before[-1]) + 1, np.nan)
+        by_rows_before[self.splits] = self.values
+        return by_rows_before[rows_before]
 
 
 class Outcome(NamedTuple):
@@ -112,11 +122,12 @@ def conclude(
 
 def _asymptotic(settings: CusumSettings, problem: Problem, path: Path) -> Outcome:
     influences, resampling = problem.target.influences(problem.data), settings.resampling
-    bandwidth = resampling.bandwidth or influence_bandwidth(influences, resampling.kind)
-    variance = long_run_variance(influences, resampling.kind, bandwidth)
     chosen = None if settings.places is None else problem.splits
     statistic, none = path.statistic, np.empty((1, 0))
-    pvalue = asymptotic_pvalue(statistic, variance, problem.n, chosen)
+    tests = asymptotic_tests(
+        np.array([statistic]), influences[None], resampling.kind, resampling.bandwidth, chosen
+    )
+    pvalue, bandwidth, variance = (found.item() for found in tests)
     return Outcome(
         statistic, pvalue, path.n_before, bandwidth, none[0], [path], [pvalue], none, variance
     )

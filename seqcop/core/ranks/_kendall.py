@@ -63,6 +63,18 @@ def _surplus(
     return surplus
 
 
+@kernel
+def window_taus(ranks: Ranks, starts: Integers, stops: Integers) -> Floats:
+    """`window_tau` of each cell of (cells, time, d) ranks, on rows of its own."""
+    count, length, d = ranks.shape
+    taus = np.full(count, np.nan)
+    for b in range(count):
+        m = stops[b] - starts[b]
+        if m > 1:
+            taus[b] = kendall_taus(ranks[b][starts[b] : stops[b]].reshape(1, m, d), length)[0]
+    return taus
+
+
 def window_tau(ranks: Ranks, start: int, stop: int) -> float:
     """Mean pairwise tau of some rows of a series' ranks; NaN for fewer than two rows."""
     return float(kendall_taus(np.ascontiguousarray(ranks[None, start:stop]), len(ranks))[0])

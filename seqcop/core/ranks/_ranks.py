@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from seqcop.core._types import Floats, Integers, Numbers, Ranks
+from seqcop.core._types import Flags, Floats, Integers, Numbers, Ranks
 from seqcop.core.machine._jit import kernel
 from seqcop.core.resampling._streams import Purpose, generator
 
@@ -28,22 +28,28 @@ def rank_rows(values: Numbers) -> Ranks:
 
 def max_ranks(values: Numbers) -> Ranks:
     """For each value, how many in its column are no larger."""
-    columns = np.array(values.T, dtype=np.float64, order="C")
-    return _max_ranks(columns, columns.argsort())
+    columns = np.array(values.T[None], dtype=np.float64, order="C")
+    return max_ranks_of_cells(columns, columns.argsort(), np.array([len(values)]))[0][0]
 
 
 @kernel
-def _max_ranks(columns: Floats, orders: Integers) -> Ranks:
-    d, n = columns.shape
-    ranks = np.empty((n, d), dtype=np.int32)
-    for j in range(d):
-        rank, above = n, np.nan
-        for place in range(n - 1, -1, -1):
-            row = orders[j, place]
-            if columns[j, row] != above:
-                rank, above = place + 1, columns[j, row]
-            ranks[row, j] = rank
-    return ranks
+def max_ranks_of_cells(columns: Floats, orders: Integers, n: Integers) -> tuple[Ranks, Flags]:
+    """(cells, time, d) ranks of the first n of (cells, d, time) values; and which have ties."""
+    count, d, length = columns.shape
+    ranks, tied = np.zeros((count, length, d), dtype=np.int32), np.zeros(count, dtype=np.bool_)
+    for b in range(count):
+        for j in range(d):
+            rank, left, above = n[b], n[b], np.nan
+            for place in range(length - 1, -1, -1):
+                row = orders[b, j, place]
+                if row < n[b]:
+                    if columns[b, j, row] != above:
+                        rank, above = left, columns[b, j, row]
+                    else:
+                        tied[b] = True
+                    ranks[b, row, j] = rank
+                    left -= 1
+    return ranks, tied
 
 
 def window_ranks(ranks: Ranks, start: int, stop: int) -> Ranks:
@@ -88,15 +94,27 @@ def break_ties(ranks: Ranks, seed: int, cell: int) -> Ranks:
     A column's stream is keyed by its ranks, not its position, so that neither reordering the
     columns nor transforming one changes the outcome.
     """
-    n = len(ranks)
-    shuffled = np.empty(ranks.shape, dtype=np.int64)
-    seen: Counter[int] = Counter()
-    for j, column in enumerate(ranks.T):
-        key = zlib.crc32(column.astype("<i4").tobytes())
-        rng = generator(seed, Purpose.TIES, cell, key, seen[key])
-        seen[key] += 1
-        shuffled[:, j] = column.astype(np.int64) * n + rng.permutation(n)
-    return rank_rows(shuffled)
+    columns = np.array(ranks.T, dtype=np.int32, order="C")
+    n, seen = len(ranks), Counter[int]()
+    for column, total in zip(columns, columns.sum(axis=1, dtype=np.int64).tolist(), strict=True):
+        if total != n * (n + 1) // 2:
+            key = zlib.crc32(column.astype("<i4").tobytes())
+            _untie(column, generator(seed, Purpose.TIES, cell, key, seen[key]).permutation(n))
+            seen[key] += 1
+    return np.ascontiguousarray(columns.T)
+
+
+@kernel
+def _untie(column: Integers, priorities: Integers) -> None:
+    """Tied rows share a maximal rank: count down from it, from the highest priority."""
+    n = len(column)
+    rows, taken = np.empty(n, dtype=np.int64), np.zeros(n + 1, dtype=np.int32)
+    for row in range(n):
+        rows[n - 1 - priorities[row]] = row
+    for row in rows:
+        rank = column[row]
+        column[row] = rank - taken[rank]
+        taken[rank] += 1
 
 
 def rank_layout(ranks: Ranks) -> tuple[Integers, Integers]:

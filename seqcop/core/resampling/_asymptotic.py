@@ -7,6 +7,7 @@ import numpy as np
 
 from seqcop.core._types import Floats, Integers
 from seqcop.core.machine._jit import kernel, summing_kernel
+from seqcop.core.resampling._bandwidth import influence_bandwidths
 from seqcop.core.resampling._multipliers import parzen
 
 _SMALLEST = 1e-300  # a p-value of 0 would claim certainty
@@ -42,16 +43,46 @@ def _weighted_covariances(series: Floats, weights: Floats) -> float:
     return total / n
 
 
-def asymptotic_pvalue(statistic: float, variance: float, n: int, splits: Integers | None) -> float:
-    """Over all splits, or over a few chosen ones, where the sum of their tails is the less."""
-    if variance <= 0:
-        return 1.0
-    size = statistic / math.sqrt(variance)
-    pvalue = 2 * _smirnov(size / math.sqrt(n), _log_binomials(n))
-    if splits is not None:
-        deviations = np.sqrt(2 * splits / n * (1 - splits / n))
-        pvalue = min(pvalue, sum(math.erfc(size / deviation) for deviation in deviations))
-    return min(1.0, max(pvalue, _SMALLEST))
+def asymptotic_tests(
+    statistics: Floats,
+    influences: Floats,
+    kind: str,
+    bandwidth: int | None,
+    splits: Integers | None,
+) -> tuple[Floats, Integers, Floats]:
+    """The p-values, bandwidths and long-run variances of (B,) statistics, from (B, n) influences.
+
+    The statistics are maxima over all splits, or over a few chosen ones.
+    """
+    (count, n), influences = influences.shape, np.ascontiguousarray(influences, dtype=np.float64)
+    bandwidths = np.full(count, bandwidth) if bandwidth else influence_bandwidths(influences, kind)
+    weights = np.zeros((count, 2 * bandwidths.max() - 1))
+    for each in set(bandwidths.tolist()):
+        weights[bandwidths == each, : 2 * each - 1] = lag_weights(kind, each)
+    shares = np.empty(0) if splits is None else splits / n
+    pvalues, variances = _tests(statistics, influences, weights, shares, _log_binomials(n))
+    return pvalues, bandwidths, variances
+
+
+@kernel
+def _tests(
+    statistics: Floats, influences: Floats, weights: Floats, shares: Floats, log_binomials: Floats
+) -> tuple[Floats, Floats]:
+    count, n = influences.shape
+    pvalues, variances = np.ones(count), np.empty(count)
+    for b in range(count):
+        variances[b] = _weighted_covariances(influences[b], weights[b])
+        if variances[b] <= 0:
+            continue
+        size = statistics[b] / math.sqrt(variances[b])
+        pvalue, tails = 2 * _smirnov(size / math.sqrt(n), log_binomials), 0.0
+        for share in shares:
+            tails += math.erfc(size / math.sqrt(2 * share * (1 - share)))
+        if len(shares) and tails < pvalue:
+            pvalue = tails
+        if pvalue < 1:
+            pvalues[b] = max(pvalue, _SMALLEST)
+    return pvalues, variances
 
 
 @lru_cache(maxsize=64)

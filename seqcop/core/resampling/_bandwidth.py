@@ -2,16 +2,17 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from seqcop.core._types import Floats, Ranks
-from seqcop.core.machine._jit import summing_kernel
+from seqcop.core._types import Floats, Integers, Ranks
+from seqcop.core.machine._jit import kernel, summing_kernel
 from seqcop.core.machine._slices import slices_of
 from seqcop.core.ranks._grids import coarse_grid
 from seqcop.core.ranks._ranks import tolerant_floor
 from seqcop.core.resampling._multipliers import largest_bandwidth, moving_average
-from seqcop.core.resampling._steps import without_steps
+from seqcop.core.resampling._steps import fit_steps
 
 # Of each kind's multiplier autocorrelation: its squared curvature at 0, and its squared integral.
 _CONSTANTS = {"parzen": (495.136227, 0.3723388234), "bartlett": (143.9977845, 0.5392857143)}
@@ -39,20 +40,25 @@ def autocorrelations(column: Floats, lags: int) -> Floats:
     return sums[1:]
 
 
+@kernel
 def _lags(n: int) -> tuple[int, int]:
     """How many quiet lags in a row end the memory, and how many lags are looked at."""
     run = max(5, math.ceil(math.log10(n)))
     return run, min(math.ceil(math.sqrt(n)) + run, n - 1)
 
 
-def _last_lag_that_matters(correlations: Floats, n: int) -> int:
-    quiet = (np.abs(correlations) < 1.96 * math.sqrt(math.log10(n) / n)).tobytes()
-    first_quiet_run = quiet.find(b"\1" * _lags(n)[0])
-    return first_quiet_run + 1 if first_quiet_run >= 0 else max(1, quiet.rfind(b"\0") + 1)
-
-
-def _correlations(column: Floats) -> Floats:
-    return autocorrelations(np.array(column, dtype=np.float64), _lags(len(column))[1])
+@kernel
+def _memory(column: Floats) -> tuple[Floats, int]:
+    """The autocorrelations, and the last lag that matters."""
+    n = len(column)
+    run, lags = _lags(n)
+    correlations, noise, loud = autocorrelations(column, lags), 1.96 * (math.log10(n) / n) ** 0.5, 0
+    for lag in range(1, lags + 1):
+        if not abs(correlations[lag - 1]) < noise:
+            loud = lag
+        elif lag - loud == run:
+            return correlations, loud + 1
+    return correlations, max(1, loud)
 
 
 @lru_cache(maxsize=256)
@@ -64,33 +70,48 @@ def _tapers(last_lag: int, most: int) -> Floats:
     return np.array([taper, taper * lag**2])
 
 
-def _balancing(n: int, squared_curvature: float, squared_spectrum: float, kind: str) -> int:
+def _balancing(n: int, squared_curvature: Any, squared_spectrum: Any, kind: str) -> Any:
     """The bandwidth that balances squared bias against variance."""
     bias, variance = _CONSTANTS[kind][0] * squared_curvature, _CONSTANTS[kind][1] * squared_spectrum
-    length = (n * bias / variance) ** 0.2 if variance > 0 else 1.0
-    return min(max(1, round((length + 1) / 2)), largest_bandwidth(n))
+    ratio = np.divide(n * bias, variance, out=np.ones(np.shape(bias)), where=variance > 0)
+    return np.minimum(np.maximum(1, np.rint((ratio**0.2 + 1) / 2)), largest_bandwidth(n))
 
 
-def influence_bandwidth(influences: Floats, kind: str) -> int:
-    """The same rule for one number, from its influences: Politis and White's (2004).
+def influence_bandwidths(influences: Floats, kind: str) -> Integers:
+    """The same rule for one number, from each row of (B, n) influences: Politis and White's (2004).
 
     A large change makes a step in the influences, which would widen the multipliers until they
     hid it. So a clear step is taken out first.
     """
-    n, correlations = len(influences), _correlations(influences)
-    last_lag = _last_lag_that_matters(correlations, n)
-    if last_lag > 1 and (steady := without_steps(influences)) is not None:
-        correlations = _correlations(steady)
-        last_lag = _last_lag_that_matters(correlations, n)
-    tapers = _tapers(last_lag, len(correlations))
-    reach = tapers.shape[1] // 2
-    spectrum, curvature = (2 * tapers[:, reach + 1 :] @ correlations[:reach]).tolist()
-    return _balancing(n, curvature**2, 2 * (1 + spectrum) ** 2, kind)
+    spectrum, curvature = _flat_top_sums(np.array(influences, dtype=np.float64, order="C"))
+    found = _balancing(influences.shape[1], curvature**2, 2 * spectrum**2, kind)
+    return np.asarray(found, dtype=np.int64)
+
+
+def influence_bandwidth(influences: Floats, kind: str) -> int:
+    return int(influence_bandwidths(influences[None], kind)[0])
+
+
+@kernel
+def _flat_top_sums(influences: Floats) -> tuple[Floats, Floats]:
+    """Each series' autocorrelations, summed with the two `_tapers`."""
+    spectrum, curvature = np.ones(len(influences)), np.zeros(len(influences))
+    for b in range(len(influences)):
+        correlations, last_lag = _memory(influences[b])
+        if last_lag > 1:
+            steady, steps = fit_steps(influences[b])
+            if steps:
+                correlations, last_lag = _memory(steady)
+        for lag in range(1, min(len(correlations), 2 * last_lag - 1) + 1):
+            term = 2 * min(2 - lag / last_lag, 1.0) * correlations[lag - 1]
+            spectrum[b] += term
+            curvature[b] += term * lag**2
+    return spectrum, curvature
 
 
 def automatic_bandwidth(values: Floats, ranks: Ranks, kind: str = "parzen") -> int:
     n, d = ranks.shape
-    last_lag = max(_last_lag_that_matters(_correlations(column), n) for column in values.T)
+    last_lag = max(_memory(np.array(column, dtype=np.float64))[1] for column in values.T)
     taper, curving = _tapers(last_lag, _lags(n)[1])
     reach = len(taper) // 2
 
@@ -111,4 +132,4 @@ def automatic_bandwidth(values: Floats, ranks: Ranks, kind: str = "parzen") -> i
         curvature += centre @ moving_average(padded, curving).T
 
     variance = np.trace(spectrum) ** 2 + np.vdot(spectrum, spectrum)
-    return _balancing(n, float(np.vdot(curvature, curvature)), variance, kind)
+    return int(_balancing(n, np.vdot(curvature, curvature), variance, kind))

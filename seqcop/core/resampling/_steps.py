@@ -13,7 +13,7 @@ _PENALTY = 4.0  # times log n; persistent series rarely gain so much from a step
 
 def without_steps(series: Floats) -> Floats | None:
     """The series less the means of its regimes, if it has steps that no autoregression explains."""
-    residuals, steps = _without_steps(np.ascontiguousarray(series))
+    residuals, steps = fit_steps(np.ascontiguousarray(series))
     return residuals if steps else None
 
 
@@ -28,8 +28,8 @@ def _unexplained(series: Floats) -> float:
 
 
 @kernel
-def _without_steps(series: Floats) -> tuple[Floats, int]:
-    """Add the step that takes the most squares, a few times, and keep the best of these fits."""
+def fit_steps(series: Floats) -> tuple[Floats, int]:
+    """Add the step that takes the most squares, a few times; give the best fit and its steps."""
     n = len(series)
     residuals, opens = series - series.mean(), np.zeros(n + 1, dtype=np.bool_)
     opens[n] = True

@@ -135,11 +135,12 @@ class NumberTarget(BaseTarget):
         )
 
     def growing_influences(self, data: Numbers, pieces: list[Integers]) -> Iterator[Floats]:
-        """For each piece of increasing sizes, those windows' influences as rows, padded with 0."""
+        """For each piece of increasing sizes, (..., S, m): those windows' influences, then 0."""
         for sizes in pieces:
-            matrix = np.zeros((len(sizes), sizes[-1]))
-            for row, m in zip(matrix, sizes, strict=True):
-                row[:m] = self.influences(self.window(data, 0, m))
+            matrix = np.zeros((*data.shape[:-2], len(sizes), sizes[-1]))
+            for index in np.ndindex(data.shape[:-2]):
+                for row, m in zip(matrix[index], sizes, strict=True):
+                    row[:m] = self.influences(self.window(data[index], 0, m))
             yield matrix
 
     def points(self, data: Numbers, count: int | None = None, unordered: bool = False) -> Points:

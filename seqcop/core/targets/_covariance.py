@@ -36,12 +36,12 @@ class Covariance(GrowingTarget):
         return (sum_xy - sum_x * sum_y / sizes[:, None]).sum(axis=2) / (sizes - 1)
 
     def growing_influences(self, data: Numbers, pieces: list[Integers]) -> Iterator[Floats]:
-        x, y = self.factors(data - data.mean(axis=0))
+        x, y = self.factors(data - data.mean(axis=-2, keepdims=True))
         for sizes in pieces:
-            m, products = sizes[:, None], np.zeros((len(sizes), sizes[-1]))
-            for first, second in zip(x.T, y.T, strict=True):
-                products += deviations(first, sizes) * deviations(second, sizes)
-            products -= products.sum(axis=1, keepdims=True) / m * (np.arange(sizes[-1]) < m)
+            m, products = sizes[:, None], np.zeros((*data.shape[:-2], len(sizes), sizes[-1]))
+            for term in range(x.shape[-1]):
+                products += deviations(x[..., term], sizes) * deviations(y[..., term], sizes)
+            products -= products.sum(axis=-1, keepdims=True) / m * (np.arange(sizes[-1]) < m)
             yield products * (m / (m - 1))
 
 

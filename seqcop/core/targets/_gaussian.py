@@ -53,7 +53,8 @@ class Gaussian(GrowingTarget):
     def growing_influences(self, data: Numbers, pieces: list[Integers]) -> Iterator[Floats]:
         for sizes in pieces:
             influences = score_influences(_normal_scores, data, sizes, 0.0)
-            influences /= 1 - _correlations(data[None], sizes).T ** 2
+            correlations = _correlations(data.reshape(-1, *data.shape[-2:]), sizes)
+            influences /= 1 - correlations.reshape(*influences.shape[:-1], 1) ** 2
             yield influences
 
     def on_reported_scale(self, estimate: Any, m: int) -> Any:

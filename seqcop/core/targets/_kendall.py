@@ -41,7 +41,7 @@ class Kendall(UStatistic):
         return (super().growing_estimates(samples, sizes) - by_chance) / (1 - by_chance)
 
     def growing_influences(self, data: Numbers, pieces: list[Integers]) -> Iterator[Floats]:
-        by_chance = 0.5 ** (data.shape[1] - 1)
+        by_chance = 0.5 ** (data.shape[-1] - 1)
         return (matrix / (1 - by_chance) for matrix in super().growing_influences(data, pieces))
 
     def cautions(self, series: RankedSeries, method: str) -> list[str]:

@@ -21,11 +21,11 @@ class Mean(GrowingTarget):
         return origin + (samples[..., 0] - origin).cumsum(axis=1)[:, sizes - 1] / sizes
 
     def growing_influences(self, data: Numbers, pieces: list[Integers]) -> Iterator[Floats]:
-        return (deviations(data[:, 0], sizes) for sizes in pieces)
+        return (deviations(data[..., 0], sizes) for sizes in pieces)
 
 
 def deviations(column: Numbers, sizes: Integers) -> Floats:
-    """(S, m): the first so many values less their mean, padded with 0."""
-    column = column[: sizes[-1]] - column.mean()
-    means = column.cumsum()[sizes - 1] / sizes
-    return (column - means[:, None]) * (np.arange(len(column)) < sizes[:, None])
+    """(..., S, m): the first so many values less their mean, padded with 0."""
+    column = column[..., : sizes[-1]] - column.mean(axis=-1, keepdims=True)
+    means = column.cumsum(axis=-1)[..., sizes - 1] / sizes
+    return (column[..., None, :] - means[..., None]) * (np.arange(sizes[-1]) < sizes[:, None])

@@ -56,12 +56,13 @@ def score_products(scores: Scores, samples: Numbers, sizes: Integers) -> Floats:
 
 
 def score_influences(scores: Scores, ranks: Numbers, sizes: Integers, spread: float) -> Floats:
-    """(S, m). The mean around a step takes `spread` sqrt(m) ranks on each side, or at least one."""
-    columns, matrix, done = by_column(ranks), np.zeros((len(sizes), sizes[-1])), 0
+    """(..., S, m). The mean around a step takes `spread` sqrt(m) ranks a side, or at least one."""
+    samples, done = by_column(ranks.reshape(-1, *ranks.shape[-2:])), 0
+    matrices = np.zeros((len(samples), len(sizes), sizes[-1]))
     for some, table, starts in _tables(scores, sizes):
-        _fill_influences(columns, some, table, starts, spread, matrix[done:])
+        _fill_influences(samples, some, table, starts, spread, matrices, done)
         done += len(some)
-    return matrix
+    return matrices.reshape(*ranks.shape[:-2], *matrices.shape[1:])
 
 
 @summing_kernel
@@ -94,14 +95,20 @@ def _products(samples: Integers, sizes: Integers, table: Floats, starts: Integer
 
 @summing_kernel
 def _fill_influences(
-    ranks: Integers, sizes: Integers, table: Floats, starts: Integers, spread: float, matrix: Floats
+    samples: Integers,
+    sizes: Integers,
+    table: Floats,
+    starts: Integers,
+    spread: float,
+    matrices: Floats,
+    done: int,
 ) -> None:
-    d, n = ranks.shape
+    count, d, n = samples.shape
     within, _, _ = window = new_window(d, n)
     totals, sums, corrections = np.zeros((3, n + 1))
-    for s in range(len(sizes)):
-        m, scores, row = sizes[s], table[starts[s] :], matrix[s]
-        grow_ranks(ranks, sizes[s - 1] if s else 0, m, window)
+    for b, s in np.ndindex(count, len(sizes)):
+        m, scores, row = sizes[s], table[starts[s] :], matrices[b, done + s]
+        grow_ranks(samples[b], sizes[s - 1] if s else 0, m, window)
         reach, scale = max(1, int(spread * np.sqrt(m))), 2 / (d * (d - 1))
         for i in range(m):
             totals[i] = 0.0

@@ -41,8 +41,10 @@ class Spearman(GrowingTarget):
         return of_windows(by_column(samples), sizes)
 
     def growing_influences(self, data: Numbers, pieces: list[Integers]) -> Iterator[Floats]:
-        ranks, h = by_column(data), (self.series_rows or len(data)) ** -0.51
-        return (_influences(ranks, sizes, h) for sizes in pieces)
+        samples = by_column(data.reshape(-1, *data.shape[-2:]))
+        h = (self.series_rows or data.shape[-2]) ** -0.51
+        for sizes in pieces:
+            yield _influences(samples, sizes, h).reshape(*data.shape[:-2], len(sizes), -1)
 
     def on_reported_scale(self, estimate: Any, m: int) -> Any:
         """The correlation of the ranks, which unlike the estimate can reach 1."""
@@ -101,15 +103,15 @@ def _estimates(samples: Integers, sizes: Integers) -> Floats:
 
 
 @summing_kernel
-def _influences(ranks: Integers, sizes: Integers, h: float) -> Floats:
+def _influences(samples: Integers, sizes: Integers, h: float) -> Floats:
     """The ramp is linear, so sums in the order of the ranks give each window in O(m d)."""
-    d, n = ranks.shape
-    matrix = np.zeros((len(sizes), sizes[-1]))
+    count, d, n = samples.shape
+    matrices = np.zeros((count, len(sizes), sizes[-1]))
     within, _, _ = window = new_window(d, n)
     totals, sums, moments, corrections = np.zeros((4, n + 1))
-    for s in range(len(sizes)):
-        m, row = sizes[s], matrix[s]
-        grow_ranks(ranks, sizes[s - 1] if s else 0, m, window)
+    for b, s in np.ndindex(count, len(sizes)):
+        m, row = sizes[s], matrices[b, s]
+        grow_ranks(samples[b], sizes[s - 1] if s else 0, m, window)
         step, scale = 1 / (m + 1), 24 / (d * (d - 1))
         for i in range(m):
             totals[i] = 0.0
@@ -134,4 +136,4 @@ def _influences(ranks: Integers, sizes: Integers, h: float) -> Floats:
             for i in range(m):
                 row[i] -= scale / m * corrections[np.uint32(within[j, i])]
         centre(row, m)
-    return matrix
+    return matrices

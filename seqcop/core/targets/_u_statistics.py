@@ -33,15 +33,18 @@ class UStatistic(GrowingTarget):
         return 2 * totals[:, sizes - 1] / (sizes * (sizes - 1.0))
 
     def growing_influences(self, data: Numbers, pieces: list[Integers]) -> Iterator[Floats]:
-        data = data[: pieces[-1][-1]].copy(order="F")
-        sums, done = np.zeros(len(data)), 0
+        samples = data.reshape(-1, *data.shape[-2:])[:, : pieces[-1][-1]]
+        by_columns = [rows.copy(order="F") for rows in samples]
+        sums, done = np.zeros(samples.shape[:2]), 0
         for sizes in pieces:
-            matrix, joining = np.zeros((len(sizes), sizes[-1])), data[done : sizes[-1]]
-            for piece in slices_of(len(joining), _TERMS // len(data)):
-                terms = self.terms(joining[piece], data)
-                _add_terms(terms, done + piece.start, sizes, sums, matrix)
+            matrices = np.zeros((len(samples), len(sizes), sizes[-1]))
+            for rows, own_sums, matrix in zip(by_columns, sums, matrices, strict=True):
+                joining = rows[done : sizes[-1]]
+                for piece in slices_of(len(joining), _TERMS // len(rows)):
+                    terms = self.terms(joining[piece], rows)
+                    _add_terms(terms, done + piece.start, sizes, own_sums, matrix)
             done = sizes[-1]
-            yield matrix
+            yield matrices.reshape(*data.shape[:-2], *matrices.shape[1:])
 
 
 @summing_kernel
