@@ -9,15 +9,17 @@ from numpy.typing import ArrayLike, DTypeLike
 from seqcop.changes._demands import cusum_demands
 from seqcop.changes._options import cusum_settings, placed
 from seqcop.changes._result import lazy_test
-from seqcop.core._defaults import DEFAULT
+from seqcop.core._declarations import DEFAULT
 from seqcop.core._errors import keeping_warnings
+from seqcop.core._options import checked
 from seqcop.core.resampling._streams import resolve_seed
-from seqcop.execution._results import check_running, finished, with_pseudo_observations
+from seqcop.execution._results import finished, with_pseudo_observations
 from seqcop.panel._panel import as_panel
 from seqcop.preparation._screening import screened
 
 
 @keeping_warnings
+@checked
 def changepoint_test(
     x: Any,
     *,
@@ -163,7 +165,6 @@ def changepoint_test(
         dtype=dtype,
         early_stopping=early_stopping,
     )
-    check_running(compute, progress)
     seed, demands = resolve_seed(rng), cusum_demands(settings, ties, nan_policy)
     takes_one = all("margin" in target.serves for target in settings.targets)
     panel = screened(as_panel(x, dim, margin_dim, fewest_margins=1 if takes_one else 2), demands)

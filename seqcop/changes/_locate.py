@@ -12,16 +12,16 @@ from seqcop.changes._dating import date_change
 from seqcop.changes._demands import cusum_demands
 from seqcop.changes._names import OF_DATES
 from seqcop.changes._options import cusum_settings, target_attrs
-from seqcop.core._checks import check_number
-from seqcop.core._defaults import DEFAULT
+from seqcop.core._declarations import DEFAULT
 from seqcop.core._errors import keeping_warnings
+from seqcop.core._options import checked
 from seqcop.core._types import Floats
 from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.execution._cells import Cells
 from seqcop.execution._long_names import with_long_names
-from seqcop.execution._results import check_running, finished, labelled, provenance, whole_numbers
+from seqcop.execution._results import finished, labelled, provenance, whole_numbers
 from seqcop.panel._labels import labels_at
 from seqcop.panel._panel import Panel, as_panel
 from seqcop.preparation._screening import Demands, screened
@@ -32,6 +32,7 @@ _FEWEST_ROWS = 10
 
 
 @keeping_warnings
+@checked
 def locate(
     x: Any,
     *,
@@ -88,8 +89,6 @@ def locate(
     >>> [str(found[name].values)[:10] for name in ("low", "changepoint", "high")]
     ['2007-12-07', '2008-09-05', '2009-06-19']
     """
-    confidence_level = check_number("confidence_level", confidence_level, 0, 1)
-    check_running(compute, progress)
     panel = as_panel(x, dim, margin_dim, fewest_margins=1)
     subject = "margin" if panel.d == 1 else "dependence"
     settings = cusum_settings(subject, target=target, n_resamples=n_resamples)

@@ -1,23 +1,16 @@
 """Check the options of a change-point test, and freeze them as its settings."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from seqcop.core import _limits
-from seqcop.core._checks import (
-    check_choice,
-    check_integer,
-    check_keywords,
-    check_number,
-    check_numbers,
-    shown,
-)
-from seqcop.core._defaults import DEFAULT, CusumOptions
+from seqcop.core._checks import check_choice, check_integer, check_keywords, check_numbers, shown
+from seqcop.core._declarations import DEFAULT, OPTIONS, TEST_OPTIONS
 from seqcop.core._options import (
     check_points,
-    check_rank_offset,
     check_resampling,
     check_resampling_fits,
     check_width,
@@ -26,14 +19,12 @@ from seqcop.core._options import (
 )
 from seqcop.core._types import Integers, Points
 from seqcop.core.cusum._settings import CusumSettings
-from seqcop.core.resampling._pvalues import COMBINATIONS
 from seqcop.core.resampling._resampling import Resampling
 from seqcop.core.targets._base import BaseTarget
 from seqcop.core.targets._names import resolve_target, weighted_targets
 from seqcop.panel._dates import are_dates, position_of
 
 _EXCEEDANCES = 10  # what early_stopping=True stops at
-_METHODS = ("check", "hat", "permutation", "asymptotic")
 _OF_SOME_TARGETS = ("smoothing", "derivatives", "rank_offset", "statistic", "points", "lag")
 _OF_REPLICATES = ("n_resamples", "early_stopping", "dtype", "gamma")
 # These ignored some options before there were other targets, so they warn where others refuse.
@@ -42,16 +33,16 @@ _FIRST_TARGETS = {"dependence": ("copula",), "margin": ("distribution",)}
 
 def settings_from_options(function: str, options: dict[str, Any]) -> CusumSettings:
     """The settings of a function that passes its `**options` on to the test."""
-    check_keywords(function, options, {field.name for field in fields(CusumOptions)} - {"lag"})
+    check_keywords(function, options, TEST_OPTIONS)
     return cusum_settings(**options)
 
 
 def cusum_settings(subject: str = "dependence", **keywords: Any) -> CusumSettings:
     """The options of a test, as far as they can be checked without the data."""
-    options = CusumOptions(**keywords)
+    keywords = {name: OPTIONS[name].checked(name, value) for name, value in keywords.items()}
+    options = SimpleNamespace(**vars(DEFAULT) | keywords)
     given = {name for name, value in keywords.items() if not _is_default(name, value)}
-    method = check_choice("method", options.method, _METHODS)
-    targets, weights = checked_targets(options, subject)
+    method, (targets, weights) = options.method, _configured_targets(options, subject)
     _refuse_unusable(targets, given)
     if "combination" in given and not weights:
         raise ValueError("combination needs a list of targets; leave it out")
@@ -69,18 +60,18 @@ def cusum_settings(subject: str = "dependence", **keywords: Any) -> CusumSetting
             method,
             strict,
         )
-    min_size = 1 if options.min_size is None else options.min_size
+    stops = _EXCEEDANCES if options.early_stopping is True else int(options.early_stopping)
     return CusumSettings(
         targets,
         method,
         resampling,
         weights,
-        check_choice("combination", options.combination, COMBINATIONS),
-        statistic=check_choice("statistic", options.statistic, ["cvm", "ks"]),
-        gamma=check_number("gamma", options.gamma, 0, 0.5, ends="[]"),
+        options.combination,
+        statistic=options.statistic,
+        gamma=options.gamma,
         points=_check_thinning_points(options.points, targets),
-        early_stopping=_check_early_stopping(options.early_stopping),
-        shortest_side=check_integer("min_size", min_size),
+        early_stopping=stops,
+        shortest_side=options.min_size or 1,
         **_where_to_split(options, given),
     )
 
@@ -90,12 +81,10 @@ def _is_default(name: str, value: Any) -> bool:
     return value is default or (np.isscalar(value) and value == default)
 
 
-def checked_targets(
-    options: CusumOptions, subject: str = "dependence"
+def _configured_targets(
+    options: Any, subject: str
 ) -> tuple[tuple[BaseTarget, ...], tuple[float, ...]]:
     """The targets, set up by the options; and their weights, if they came as a list or dict."""
-    check_rank_offset(options.rank_offset)
-    check_integer("lag", options.lag)
     entries = weighted_targets(options.target)
     targets = tuple(resolve_target(entry, subject).configured(options) for entry, _ in entries)
     names = [target.name for target in targets]
@@ -116,7 +105,7 @@ def _refuse_unusable(targets: tuple[BaseTarget, ...], given: set[str]) -> None:
 
 
 def _without_replicates(
-    options: CusumOptions, targets: tuple[BaseTarget, ...], is_list: bool, given: set[str]
+    options: Any, targets: tuple[BaseTarget, ...], is_list: bool, given: set[str]
 ) -> Resampling:
     if is_list:
         raise ValueError(
@@ -137,7 +126,7 @@ def _without_replicates(
     return replace(check_resampling(kind, options.bandwidth, 1, "float64"), count=0)
 
 
-def _where_to_split(options: CusumOptions, given: set[str]) -> dict[str, Any]:
+def _where_to_split(options: Any, given: set[str]) -> dict[str, Any]:
     if options.at is None:
         if are_dates(options.splits):
             return {"dates": tuple(np.atleast_1d(np.asarray(options.splits, dtype=object)))}
@@ -167,12 +156,6 @@ def _check_thinning_points(points: Any, targets: tuple[BaseTarget, ...]) -> int 
     if np.ndim(points) == 0:
         return check_integer("points", points, also="a (P, d) array")
     return check_points("points", points, "a count or a (P, d) array")
-
-
-def _check_early_stopping(early_stopping: Any) -> int:
-    if isinstance(early_stopping, bool | np.bool_):
-        return _EXCEEDANCES * bool(early_stopping)
-    return check_integer("early_stopping", early_stopping, also="True or False")
 
 
 def placed(settings: CusumSettings, labels: Any, *, many: bool = False) -> CusumSettings:

@@ -9,16 +9,18 @@ from seqcop.changes._adjustment import adjusted
 from seqcop.changes._demands import cusum_demands
 from seqcop.changes._options import placed, settings_from_options
 from seqcop.changes._result import lazy_test
-from seqcop.core._checks import check_choice, shown
+from seqcop.core._checks import shown
 from seqcop.core._errors import keeping_warnings
+from seqcop.core._options import checked
 from seqcop.core.resampling._streams import resolve_seed
-from seqcop.execution._results import check_running, finished
+from seqcop.execution._results import finished
 from seqcop.panel._groups import pairs_of
 from seqcop.panel._panel import as_panel
 from seqcop.preparation._screening import screened
 
 
 @keeping_warnings
+@checked
 def pairwise_test(
     x: Any,
     *,
@@ -68,7 +70,6 @@ def pairwise_test(
     ['0 ~ 1']
     """
     settings = settings_from_options("pairwise_test", options)
-    check_running(compute, progress)
     seed, demands = resolve_seed(rng), cusum_demands(settings, ties, nan_policy, columns=2)
     panel = screened(as_panel(x, dim, margin_dim), demands, drop_rows=False)
     settings = placed(settings, panel.labels, many=True)
@@ -78,6 +79,7 @@ def pairwise_test(
     return finished(result, cells, compute, progress)
 
 
+@checked
 def adjust_pvalues(result: xr.Dataset, *, method: str = "bh") -> xr.Dataset:
     r"""Add `pvalue_adjusted`, which controls the false discovery rate over all cells and pairs.
 
@@ -111,7 +113,6 @@ def adjust_pvalues(result: xr.Dataset, *, method: str = "bh") -> xr.Dataset:
     >>> int((seqcop.adjust_pvalues(result)["pvalue_adjusted"] <= 0.05).sum())
     0
     """
-    check_choice("method", method, ["bh", "by"])
     if not isinstance(result, xr.Dataset) or "pvalue" not in result:
         raise TypeError(f"result must be a test's Dataset, with a pvalue; got {shown(result)}")
     pvalue = result["pvalue"]

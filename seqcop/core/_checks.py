@@ -1,21 +1,25 @@
-"""Validators for single arguments. Each says what was given and what is allowed."""
+"""Validators for single arguments. Each says what was given and what is allowed.
+
+The command checks its flags with these before it imports numpy.
+"""
 
 import math
 import reprlib
+import sys
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
-import numpy as np
 
-from seqcop.core._types import Floats
+def _plain(value: Any) -> Any:
+    """A numpy scalar as Python's own."""
+    numpy = sys.modules.get("numpy")
+    return value.item() if numpy and isinstance(value, numpy.generic) else value
 
 
 def shown(value: object) -> str:
     """A short, one-line form of a value for a message."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    return " ".join(reprlib.repr(value).split())
+    return " ".join(reprlib.repr(_plain(value)).split())
 
 
 def is_integer(value: object) -> bool:
@@ -59,13 +63,15 @@ def check_number(
 
 
 def check_flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(_plain(value), bool):
         raise TypeError(f"{name} must be True or False; got {shown(value)}")
     return bool(value)
 
 
-def check_numbers(name: str, value: Any, wanted: str) -> Floats:
+def check_numbers(name: str, value: Any, wanted: str) -> Any:
     """A private float64 copy of an array argument, which `wanted` describes."""
+    import numpy as np
+
     try:
         numbers = np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError):
@@ -75,8 +81,10 @@ def check_numbers(name: str, value: Any, wanted: str) -> Floats:
     return numbers
 
 
-def check_returned(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
+def check_returned(name: str, value: Any, shape: tuple[int, ...]) -> Any:
     """Check what a user's function gave back."""
+    import numpy as np
+
     numbers = np.asarray(value, dtype=np.float64)
     if numbers.shape != shape:
         raise ValueError(f"{name} must return an array of shape {shape}; got {numbers.shape}")

@@ -1,25 +1,73 @@
-"""Check the options that several functions share, and freeze them."""
+"""Check a call's arguments: each by its declaration, and then those that go together."""
 
-from typing import Any
+import inspect
+import json
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from seqcop.core import _limits
-from seqcop.core._checks import (
-    check_choice,
-    check_integer,
-    check_number,
-    check_numbers,
-    is_integer,
-    shown,
-)
-from seqcop.core._defaults import DEFAULT
+from seqcop.core._checks import check_integer, check_numbers, is_integer, shown
+from seqcop.core._declarations import DEFAULT, OPTIONS, TEST_OPTIONS, Option, merged, option_of
 from seqcop.core._errors import warn
 from seqcop.core._types import Points
 from seqcop.core.ranks._grids import regular_grid
 from seqcop.core.resampling._multipliers import KINDS, largest_bandwidth
 from seqcop.core.resampling._resampling import Resampling
 from seqcop.core.resampling._streams import resolve_seed
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def checked(function: _Function) -> _Function:
+    """Check, respell and record the arguments of a public function, or of a class's `__init__`.
+
+    The function gets each declared option in its documented spelling, before it does any work.
+    """
+    owner = function.__qualname__.partition(".")[0]
+    parameters = inspect.signature(function).parameters
+    positional = [name for name, p in parameters.items() if p.kind is p.POSITIONAL_OR_KEYWORD]
+    takes_more = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    accepted = {*parameters, *(TEST_OPTIONS if takes_more else ())}
+    options: dict[str, Option] = {}
+    spelled: dict[str, str] = {}  # from any spelling to the function's own
+    for name, option in OPTIONS.items():
+        for own in accepted & {name, *option.spellings}:
+            options[own] = option_of(owner, name)
+            spelled |= dict.fromkeys({name, *option.spellings} - accepted, own)
+    defaults = {name: parameter.default for name, parameter in parameters.items()}
+    recorded = [name for name in parameters if name in options and options[name].recorded]
+
+    def check(name: str, value: Any) -> Any:
+        is_default = name in defaults and value is defaults[name]
+        return value if is_default or name not in options else options[name].checked(name, value)
+
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        arguments = (*map(check, positional, arguments), *arguments[len(positional) :])
+        given: dict[str, dict[str, Any]] = {}
+        for name, value in keywords.items():
+            given.setdefault(spelled.get(name, name), {})[name] = value
+        keywords = {name: check(name, merged(values)) for name, values in given.items()}
+        result = function(*arguments, **keywords)
+        for name in recorded if hasattr(result, "attrs") else ():
+            value = keywords.get(name, defaults[name])
+            if value is not None and not (isinstance(value, int | float) and value == 0):
+                result.attrs.setdefault(name, _as_attr(value))
+        return result
+
+    return cast(_Function, call)
+
+
+def _as_attr(value: Any) -> Any:
+    """In a form that netCDF and zarr keep."""
+    if isinstance(value, Mapping):
+        return json.dumps({str(key): item for key, item in value.items()}, default=str)
+    if isinstance(value, list | tuple):
+        return [item if isinstance(item, int | float) else str(item) for item in value]
+    return int(value) if value is True else value if isinstance(value, int | float) else str(value)
 
 
 def tie_seed(rng: Any) -> int:
@@ -28,23 +76,13 @@ def tie_seed(rng: Any) -> int:
 
 
 def check_resamples(n_resamples: Any, *, low: int = 1) -> int:
-    count = check_integer("n_resamples", n_resamples, low=low)
-    cheaper = "a few thousand give a p-value to 0.001"
-    _limits.check_limit("n_resamples", count, _limits.MOST_RESAMPLES, cheaper)
-    return count
+    return option_of("bootstrap" if low == 2 else "", "n_resamples").checked(
+        "n_resamples", n_resamples
+    )
 
 
 def check_rank_offset(rank_offset: Any) -> float:
-    offset = check_number("rank_offset", rank_offset, 0, 1, ends="[]")
-    return int(offset) if offset.is_integer() else offset
-
-
-def _check_dtype(dtype: Any) -> str:
-    try:
-        dtype = np.dtype(dtype).name
-    except TypeError:
-        dtype = str(dtype)
-    return check_choice("dtype", dtype, ["float64", "float32"])
+    return OPTIONS["rank_offset"].checked("rank_offset", rank_offset)
 
 
 def unused(fact: str, strict: bool) -> None:
@@ -57,17 +95,21 @@ def unused(fact: str, strict: bool) -> None:
 def check_resampling(
     multipliers: Any,
     bandwidth: Any,
-    n_resamples: Any,
-    dtype: Any,
+    count: int,
+    dtype: str,
     method: str = "check",
     strict: bool = False,
 ) -> Resampling:
-    count, dtype = check_resamples(n_resamples), _check_dtype(dtype)
-    automatic = isinstance(bandwidth, str) and bandwidth == "auto"
-    fixed = None if automatic else check_integer("bandwidth", bandwidth, also="'auto'")
-    named = isinstance(multipliers, str)
-    if named:
-        check_choice("multipliers", multipliers, KINDS, also="an (n_resamples, n) array")
+    given_options = {
+        "multipliers": multipliers,
+        "bandwidth": bandwidth,
+        "n_resamples": count,
+        "dtype": dtype,
+    }
+    multipliers, bandwidth, count, dtype = (
+        OPTIONS[name].checked(name, value) for name, value in given_options.items()
+    )
+    fixed, named = None if bandwidth == "auto" else bandwidth, isinstance(multipliers, str)
     if method == "permutation":
         if not named or multipliers != "parzen" or fixed not in (None, 1):
             raise ValueError("method='permutation' takes neither multipliers nor a bandwidth")

@@ -7,9 +7,10 @@ from typing import Any
 
 import xarray as xr
 
-from seqcop.core._checks import check_flag, shown
+from seqcop.core._checks import shown
 from seqcop.core._differences import TRANSFORMS
 from seqcop.core._errors import warn
+from seqcop.core._options import checked
 from seqcop.io._options import DATE_ORDERS, LAYOUTS, PERIODS, ReadOptions, split_names
 from seqcop.io._sources import read_series
 
@@ -23,6 +24,7 @@ _FLAG = re.compile(
 )
 
 
+@checked
 def read(
     path: str | os.PathLike[str],
     *more: str | os.PathLike[str],
@@ -123,7 +125,7 @@ def read(
             decimal=decimal,
             date_order=date_order,
             sheet=None if sheet is None else str(sheet),
-            header=None if header is None else check_flag("header", header),
+            header=header,
         )
         part, notes = read_series([os.fspath(each) for each in (path, *more)], options)
     except ValueError as error:

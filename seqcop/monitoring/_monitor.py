@@ -1,37 +1,54 @@
 """Watch new rows as they arrive, and ring when the dependence changes."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Callable, Hashable
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import xarray as xr
 
 from seqcop.core import _limits
 from seqcop.core._errors import keeping_warnings, record_warning, warn
-from seqcop.execution._results import check_running, finished
+from seqcop.core._options import checked
+from seqcop.execution._results import finished
 from seqcop.execution._scheduler import run
 from seqcop.monitoring._forward_shocks import first_rows, forward_shocks
 from seqcop.monitoring._graph import learned, learning_cells, recalled, watched
 from seqcop.monitoring._history import checked_previous, continued
 from seqcop.monitoring._learning import count_learning_rows, warn_of_unsteady_learning
-from seqcop.monitoring._options import AFRESH, Request, UsualNumber, UsualText, request_from
+from seqcop.monitoring._options import AFRESH, Request, continuing, request_from
 from seqcop.monitoring._result import monitor_result
 from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel, as_panel
 from seqcop.preparation._screening import Screen
 
-_COPULA, _AUTO, _LEVEL = UsualText("copula"), UsualText("auto"), UsualNumber(0.05)
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _going_on(function: _Function) -> _Function:
+    """Only outside the call can an argument that was left out be told from its default."""
+
+    @wraps(function)
+    def call(*arguments: Any, previous: Any = None, **given: Any) -> Any:
+        if previous is not None:
+            previous = checked_previous(previous)
+            given = continuing(previous, given)
+        return function(*arguments, previous=previous, **given)
+
+    return cast(_Function, call)
 
 
 @keeping_warnings
+@checked
+@_going_on
 def monitor(
     x: Any,
     *,
     start: Any = None,
     horizon: int | None = None,
-    target: Any = _COPULA,
-    level: float = _LEVEL,
-    prepare: Any = _AUTO,
+    target: Any = "copula",
+    level: float = 0.05,
+    prepare: Any = "auto",
     previous: xr.Dataset | None = None,
     period: float | str | None = None,
     breaks: Any = None,
@@ -113,12 +130,11 @@ def monitor(
     >>> bool(quiet["alarmed"]), bool(200 < later["alarm"] < 250)
     (False, True)
     """
-    check_running(compute, progress)
-    previous = None if previous is None else checked_previous(previous)
     given = {"start": start, "horizon": horizon, "target": target, "level": level, "rng": rng}
     given |= {"prepare": prepare, "period": period, "breaks": breaks, "pairwise": pairwise}
-    given |= {"n_resamples": n_resamples, "ties": ties, "nan_policy": nan_policy}
-    request = request_from(given, previous)
+    request = request_from(
+        previous, **given, n_resamples=n_resamples, ties=ties, nan_policy=nan_policy
+    )
     panel = as_panel(x, dim, margin_dim)
     panel = panel if previous is None else continued(previous, panel)
     m = count_learning_rows(panel, request, previous)

@@ -4,6 +4,7 @@ import json
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ import xarray as xr
 
 from seqcop.changes._options import cusum_settings, target_attrs
 from seqcop.core import _limits
-from seqcop.core._checks import check_choice, check_flag, check_integer, check_number, shown
-from seqcop.core._options import check_resamples
+from seqcop.core._checks import check_integer, shown
+from seqcop.core._declarations import option_of
 from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.core.targets._names import TARGETS
@@ -27,20 +28,11 @@ from seqcop.preparation._screening import Demands
 LAYOUT = f"2-{zlib.crc32(str([MODEL.descr, STATE.descr]).encode()):08x}"
 AFRESH = "call monitor without previous (the command takes --overwrite)"
 _FEWEST_LEARNING_ROWS, _SHORTEST_HORIZON, _LONGEST_HORIZON = 30, 8, 1_000_000
-_FEWEST_RESAMPLES = 99
 # What the threshold was drawn for, and so an update cannot alter.
 _FIXED = (
     *("horizon", "level", "n_resamples", "pairwise", "preparation", "seed"),
     *("target", "target_weights"),
 )
-
-
-class UsualText(str):
-    """A default that yields to an earlier result's setting, unlike the same value when given."""
-
-
-class UsualNumber(float):
-    """The same, for a number."""
 
 
 @dataclass(frozen=True)
@@ -85,25 +77,30 @@ class Request:
         }
 
 
-def request_from(given: dict[str, Any], previous: xr.Dataset | None) -> Request:
-    """From `monitor`'s arguments. Those that were left out are the earlier result's, if any."""
-    if previous is None:
-        if missing := [name for name in ("start", "horizon") if given[name] is None]:
-            raise TypeError(
-                f"a new monitor needs {' and '.join(missing)}: start is the label of the first "
-                "row to watch, and horizon the number of rows to watch"
-            )
-        return _checked(**given)
-    earlier = _arguments_of(previous.attrs)
+def continuing(previous: xr.Dataset, given: dict[str, Any]) -> dict[str, Any]:
+    """`monitor`'s keywords, with the earlier result's in place of those that were left out."""
     stated = {
-        name: value
-        for name, value in given.items()
-        if not isinstance(value, UsualText | UsualNumber)
-        and (value is not None or name == "prepare")
+        name: value for name, value in given.items() if value is not None or name == "prepare"
     }
     if "target" not in stated and (own := set(_listed_names(previous.attrs)) - TARGETS.keys()):
         raise ValueError(f"the earlier monitor watches {own.pop()!r}; give the same target again")
-    request = _checked(**earlier | stated)
+    return _arguments_of(previous.attrs) | stated
+
+
+def request_from(previous: xr.Dataset | None, **given: Any) -> Request:
+    """From `monitor`'s arguments, where None stands for the declared default."""
+    if missing := [name for name in ("start", "horizon") if given[name] is None]:
+        raise TypeError(
+            f"a new monitor needs {' and '.join(missing)}: start is the label of the first "
+            "row to watch, and horizon the number of rows to watch"
+        )
+    for name, value in given.items():
+        option = option_of("monitor", name)
+        is_left_out = value is None and name != "prepare"
+        given[name] = option.default if is_left_out else option.checked(name, value)
+    request = _request(SimpleNamespace(**given))
+    if previous is None:
+        return request
     recorded = request.attrs(2)
     for name in _FIXED:
         new, old = (np.ravel(attrs.get(name, [])).tolist() for attrs in (recorded, previous.attrs))
@@ -140,62 +137,41 @@ def _arguments_of(attrs: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _checked(
-    *,
-    start: Any,
-    horizon: Any,
-    target: Any,
-    level: Any,
-    n_resamples: Any,
-    pairwise: Any,
-    rng: Any,
-    ties: Any,
-    nan_policy: Any,
-    **preparation: Any,
-) -> Request:
-    test = cusum_settings(target=target, method="permutation", n_resamples=499, early_stopping=True)
-    count = check_resamples(1000 if n_resamples is None else n_resamples, low=_FEWEST_RESAMPLES)
+def _request(given: SimpleNamespace) -> Request:
+    test = cusum_settings(
+        target=given.target, method="permutation", n_resamples=499, early_stopping=True
+    )
     shortest = max(_SHORTEST_HORIZON, *(each.shortest_side for each in test.targets))
-    horizon = check_integer("horizon", horizon, low=shortest)
+    horizon = check_integer("horizon", given.horizon, low=shortest)
     _limits.check_limit("horizon", horizon, _LONGEST_HORIZON, "aggregate the rows in time")
-    level = float(check_number("level", level, 0, 1))
-    settings = MonitorSettings(test.targets, test.weights, horizon, level, count)
+    settings = MonitorSettings(test.targets, test.weights, horizon, given.level, given.n_resamples)
     if not most_exceedances(settings):
         raise ValueError(
-            f"level={level:g} needs n_resamples of at least "
-            f"{np.ceil(1 / (SPENT_SHARE * level) - 1):,.0f}; got {count}"
+            f"level={given.level:g} needs n_resamples of at least "
+            f"{np.ceil(1 / (SPENT_SHARE * given.level) - 1):,.0f}; got {given.n_resamples}"
         )
-    start = start.values if isinstance(start, xr.DataArray) else start
+    start = given.start.values if isinstance(given.start, xr.DataArray) else given.start
     if np.ndim(start) or isinstance(start, bool):
         raise TypeError(f"start must be the label of one row; got {shown(start)}")
     return Request(
         settings,
         replace(test, splits=40, points=40),
         label_text(start[()] if isinstance(start, np.ndarray) else start),
-        _preparation(**preparation),
-        pairwise is not None and check_flag("pairwise", pairwise),
-        resolve_seed(rng),
-        check_choice("ties", "random" if ties is None else ties, ["random", "raise"]),
-        check_choice(
-            "nan_policy", "raise" if nan_policy is None else nan_policy, ["raise", "omit"]
-        ),
+        _preparation(given.prepare, given.period, given.breaks),
+        given.pairwise,
+        resolve_seed(given.rng),
+        given.ties,
+        given.nan_policy,
     )
 
 
 def _preparation(prepare: Any, period: Any, breaks: Any) -> dict[str, Any] | None:
-    if prepare is None or prepare is False or (isinstance(prepare, str) and prepare == "none"):
+    if prepare is None:
         if period is not None or breaks is not None:
             raise ValueError("period and breaks say how to prepare the series; let prepare do so")
         return None
-    try:
-        forced = forced_steps("auto" if prepare is True else prepare)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"prepare must be 'auto', 'none' or a list of some of {STEP_NAMES}; "
-            f"got {shown(prepare)}"
-        ) from None
-    if period is not None and not isinstance(period, str):
-        period = float(check_number("period", period, 2, ends="[)"))
+    forced = forced_steps(prepare)
+    period = period if period is None or isinstance(period, str) else float(period)
     if isinstance(breaks, Mapping):
         breaks = {label_text(column): texts_of(labels) for column, labels in breaks.items()}
     elif breaks is not None:

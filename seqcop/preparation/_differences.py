@@ -9,11 +9,13 @@ import numpy as np
 import xarray as xr
 
 from seqcop.core import _differences
-from seqcop.core._checks import check_choice, shown
+from seqcop.core._checks import shown
+from seqcop.core._options import checked
 from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel, as_panel
 
 
+@checked
 def differences(
     x: Any,
     transform: str = "diff",
@@ -47,7 +49,6 @@ def differences(
     >>> seqcop.differences(prices).values.tolist()
     [[nan, nan], [20.0, 4.0], [-5.0, 1.0]]
     """
-    check_choice("transform", transform, _differences.TRANSFORMS)
     panel = as_panel(x, dim, margin_dim, fewest_margins=1)
     names = (
         panel.margin_names

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from seqcop.core._calendar import Calendar
 from seqcop.core._errors import warn
+from seqcop.core._options import checked
 from seqcop.core._types import Floats
-from seqcop.execution._results import check_running, provenance
+from seqcop.execution._results import provenance
 from seqcop.execution._scheduler import run
 from seqcop.execution._sizes import PREPARED_VALUES, in_blocks
 from seqcop.panel._labels import label_text
@@ -41,6 +42,7 @@ _LONG_NAMES = {
 }
 
 
+@checked
 def prepare(
     x: Any,
     steps: Any = "auto",
@@ -116,7 +118,6 @@ def prepare(
     >>> bool(seqcop.changepoint_test(shocks, smoothing="none", rng=0).pvalue > 0.05)
     True
     """
-    check_running(compute, progress)
     panel = as_panel(x, dim, margin_dim, fewest_margins=1)
     panel.check_names_free({"time", "margin", *FIELDS})
     shocks, record = prepared_panel(panel, steps, period, breaks, compute, progress)

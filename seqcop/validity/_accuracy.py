@@ -7,6 +7,7 @@ import numpy as np
 
 from seqcop.copula._process import sequential_process
 from seqcop.core._checks import check_integer
+from seqcop.core._options import checked
 from seqcop.core._types import Floats, Points, Ranks
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.core.smoothing._derivatives import resolve_derivatives
@@ -115,6 +116,7 @@ class SmoothingGap(Procedure):
 
     measures = ("process", "replicates")
 
+    @checked
     def __init__(self, *, smoothing: Any = "beta", n_resamples: int = 20, **options: Any) -> None:
         resolve_smoothing(smoothing)
         check_options("SmoothingGap", sequential_process, options)

@@ -9,13 +9,13 @@ import xarray as xr
 from scipy.special import betaincinv
 
 from seqcop.changes._options import check_test_fits, settings_attrs, settings_from_options
-from seqcop.core._checks import check_number
+from seqcop.core._options import checked
 from seqcop.core._types import Floats
 from seqcop.core.ranks._ranks import count_tied, max_ranks, tolerant_floor
 from seqcop.core.ranks._series import rank_series
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.execution._long_names import with_long_names
-from seqcop.execution._results import check_running, provenance
+from seqcop.execution._results import provenance
 from seqcop.execution._scheduler import announce_if_long, run
 from seqcop.panel._calendar import Clock
 from seqcop.panel._panel import Panel, as_panel
@@ -46,6 +46,7 @@ _LONG_NAMES = {
 }
 
 
+@checked
 def calibrate(
     x: Any,
     *,
@@ -108,10 +109,8 @@ def calibrate(
     if options.get("method") != "asymptotic" or n_resamples != _USUAL_RESAMPLES:
         options["n_resamples"] = n_resamples
     settings, samples = settings_from_options("calibrate", options), check_samples(samples)
-    level, at = check_number("level", level, 0, 1), check_number("at", at, 0, 1)
-    if change is not None and not (change := check_number("change", change, -2, 2)):
+    if change == 0:
         raise ValueError("change must not be 0: the rate without a change is always reported")
-    check_running(compute, progress)
     fewest, bandwidth = max(_FEWEST_ROWS, settings.fewest_rows), settings.resampling.bandwidth
     demands = Demands.checked(ties, nan_policy, fewest, stationary=True, bandwidth=bandwidth)
     seed, panel = resolve_seed(rng), _one_series(x, dim, margin_dim)
@@ -136,7 +135,7 @@ def calibrate(
     variables |= _rate(rejections[1], samples, "power", "power")
     variables |= {"pvalue": pvalues, **_description(model)}
     variables |= {} if panel.removed is None else {"removed": panel.removed}
-    attrs = provenance("calibrate", change=change, at=at, level=level, samples=samples, seed=seed)
+    attrs = provenance("calibrate", change=change, samples=samples, seed=seed)
     attrs |= {"n_rows": n, "margins": panel.margin_names}
     attrs |= settings_attrs(settings, n, panel.d)
     coords = {"margin": panel.margins, "lag": np.arange(1, LONGEST_LAG + 1)}

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from seqcop.core._checks import check_choice, check_number, shown
-from seqcop.core._options import check_resamples
+from seqcop.core._checks import check_number, shown
+from seqcop.core._options import checked
 from seqcop.core._types import Floats
 from seqcop.core.ranks._grids import regular_grid
 from seqcop.core.resampling._bootstrap import bootstrap_values, percentile_interval
-from seqcop.core.resampling._statistics import STATISTICS, check_columns
+from seqcop.core.resampling._statistics import check_columns
 from seqcop.core.smoothing._smoothings import resolve_sampling
 from seqcop.validity._families import FAMILIES, Family
 from seqcop.validity._procedure import Procedure, ranked, true_copula
@@ -43,6 +43,7 @@ class Coverage(Procedure):
 
     measures = ("covered", "length")
 
+    @checked
     def __init__(
         self,
         statistic: str | Callable[[Floats], float] = "kendall",
@@ -52,16 +53,14 @@ class Coverage(Procedure):
         confidence_level: float = 0.95,
         truth: float | Callable[[Any], float] | None = None,
     ) -> None:
-        if not callable(statistic):
-            check_choice("statistic", statistic, STATISTICS, also="a function")
-        elif truth is None:
+        if callable(statistic) and truth is None:
             raise ValueError("a function as statistic needs its true value: pass truth")
         if truth is not None and not callable(truth):
             check_number("truth", truth, -np.inf)
         self._statistic, self._truth = statistic, truth
         self._smoothing = resolve_sampling(smoothing)
-        self._replicates = range(check_resamples(n_resamples, low=2))
-        self._confidence_level = check_number("confidence_level", confidence_level, 0, 1)
+        self._replicates = range(n_resamples)
+        self._confidence_level = confidence_level
         super().__init__(
             statistic=statistic,
             smoothing=smoothing,

@@ -17,9 +17,9 @@ from seqcop.changes._segment import check_segmentable
 from seqcop.changes._segmentation import Level, changes_here
 from seqcop.copula._process import sequential_process
 from seqcop.copula._scan import scan_test
-from seqcop.core._checks import check_choice, check_integer, check_keywords, check_number
-from seqcop.core._defaults import DEFAULT
-from seqcop.core._options import check_bandwidth_fits
+from seqcop.core._checks import check_choice, check_integer, check_keywords
+from seqcop.core._declarations import TEST_OPTIONS
+from seqcop.core._options import check_bandwidth_fits, checked
 from seqcop.core._types import Floats
 from seqcop.core.cusum._run import run_test
 from seqcop.core.cusum._settings import CusumSettings
@@ -52,15 +52,16 @@ class Rejection(Procedure):
 
     measures = ("rejected",)
 
+    @checked
     def __init__(self, test: str = "changepoint", *, level: float = 0.05, **options: Any) -> None:
         check_choice("test", test, ["changepoint", "margin", "scan"])
-        self._level = check_number("level", level, 0, 1)
+        self._level = level
         if test == "scan":
             check_options("Rejection", sequential_process, options)
             self._pvalue = partial(_scan_pvalue, options)
         elif test == "margin":
             check_options("Rejection", margin_test, options)
-            check_keywords("Rejection", options, vars(DEFAULT))
+            check_keywords("Rejection", options, [*TEST_OPTIONS, "lag"])
             usual = {"target": "distribution", "method": "hat"}
             self._pvalue = partial(_margin_pvalue, cusum_settings("margin", **usual | options))
         else:
@@ -94,13 +95,14 @@ class Segmentation(Procedure):
 
     measures = ("any_change", "found", "exact")
 
+    @checked
     def __init__(
         self, *, tolerance: int = 30, level: float = 0.05, min_size: int = 50, **options: Any
     ) -> None:
         self._tolerance = check_integer("tolerance", tolerance, low=0)
-        self._level = check_number("level", level, 0, 1)
+        self._level = level
         settings = settings_from_options("Segmentation", options)
-        self._settings = replace(settings, shortest_side=check_integer("min_size", min_size, low=3))
+        self._settings = replace(settings, shortest_side=min_size)
         super().__init__(tolerance=tolerance, level=level, min_size=min_size, **options)
 
     def __call__(self, sample: Sample, rng: Any) -> dict[str, float]:

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from seqcop.core._checks import check_choice, check_number, is_integer, shown
-from seqcop.core._options import check_resamples, evaluation_points
+from seqcop.core._options import checked, evaluation_points
 from seqcop.core._types import Floats, Points
 from seqcop.core.resampling._multipliers import draw_multipliers
 from seqcop.core.resampling._streams import resolve_seed
@@ -25,6 +25,7 @@ from seqcop.validity._study import check_samples, outcomes, summarised
 _REFERENCE_FACTOR = 20
 
 
+@checked
 def multiplier_accuracy(
     designs: Mapping[str, Any],
     *,
@@ -84,7 +85,7 @@ def multiplier_accuracy(
     features = _Features(
         functional, check_number("quantile", quantile, 0, 1), _points(functional, u)
     )
-    smoothings, count = _smoothings(smoothings), check_resamples(n_resamples, low=2)
+    smoothings, count = _smoothings(smoothings), n_resamples
     seed, samples = resolve_seed(rng), check_samples(samples)
     many = _REFERENCE_FACTOR * samples if reference_samples is None else reference_samples
     many = check_samples(many, "reference_samples")

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from seqcop.core._checks import check_choice
-from seqcop.core._options import check_resamples
+from seqcop.core._options import checked
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.execution._results import provenance
 from seqcop.validity import (
@@ -41,6 +41,7 @@ _TARGETS: dict[str, tuple[Callable[[int, int, int], xr.Dataset], str]] = {
 }
 
 
+@checked
 def reproduce(
     name: str, *, samples: int | None = None, resamples: int | None = None, rng: Any = None
 ) -> xr.Dataset:
@@ -81,7 +82,7 @@ def reproduce(
     """
     build, title = _TARGETS[check_choice("name", name, _TARGETS)]
     samples = check_samples(1000 if samples is None else samples)
-    resamples = check_resamples(1000 if resamples is None else resamples, low=2)
+    resamples = 1000 if resamples is None else resamples
     result = build(samples, resamples, resolve_seed(rng))
     attrs = provenance("reproduce", target=name, title=title)
     if name not in ("figure3", "figure4", "gains", "bands"):

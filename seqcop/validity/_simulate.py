@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.signal import lfilter
 from scipy.special import ndtri
 
-from seqcop.core._checks import check_choice, check_integer, check_number, check_numbers, shown
+from seqcop.core._checks import check_integer, check_number, check_numbers, shown
+from seqcop.core._options import checked
 from seqcop.core._types import Floats
 from seqcop.core.ranks._ranks import tolerant_floor
 from seqcop.validity._families import FAMILIES
@@ -49,6 +50,7 @@ class Sample:
     copula: Any = None
 
 
+@checked
 def simulate(
     n: int,
     tau: ArrayLike = 0.0,
@@ -89,7 +91,7 @@ def simulate(
     ((200, 2), (50,))
     """
     n, ar = check_integer("n", n), check_number("ar", ar, -1, 1)
-    kind = FAMILIES[check_choice("family", family, FAMILIES)]
+    kind = FAMILIES[family]
     taus = check_numbers("tau", tau, "a number, or one for each regime").ravel()
     copulas: list[Family] = [kind(value, d) for value in taus.tolist()]
     breaks, rng = _breaks(n, at, len(copulas)), as_generator(rng)
