@@ -24,9 +24,10 @@ from seqcop.core.machine._slices import even_slices
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.core.resampling._resampling import Resampling
 from seqcop.core.resampling._streams import BLOCK
-from seqcop.execution._blocks import Blocks, as_range
-from seqcop.execution._cells import Cells
+from seqcop.execution._block import as_range
+from seqcop.execution._executor import Cells, Field
 from seqcop.execution._sizes import part_count, task_seconds
+from seqcop.execution._steps import Step
 
 _MOST_DIVIDED_CELLS = 32
 _CHECKPOINTED_SECONDS = 2.0  # a longer lazy test is cut by replicates too, so that it can resume
@@ -35,10 +36,15 @@ _REPEATED_SHARE = 0.1  # of the work, that checkpoints may add
 _LONGEST_UNSAVED = 1800.0  # seconds of one core, beyond which they may add more
 
 
-class CusumBlocks(NamedTuple):
-    """Each cell's `Outcome`; and, where they are computed in chunks, each target's replicates."""
+NULL_DISTRIBUTION = Field(
+    "null_distribution", "replicates of the statistic without a change", ("replicate",)
+)
 
-    outcome: Blocks
+
+class Outcomes(NamedTuple):
+    """Each cell's `Outcome`; and, where they are computed in chunks, a lone target's replicates."""
+
+    outcome: Step
     nulls: Any = None
 
 
@@ -57,13 +63,13 @@ def cusum_seconds(settings: CusumSettings, n: int, d: int) -> float:
     return 3e-4 + settings.seconds(n, d, count)
 
 
-def cusum_blocks(cells: Cells, settings: CusumSettings, *, lazy: bool) -> CusumBlocks:
+def cusum_outcomes(cells: Cells, settings: CusumSettings, *, lazy: bool) -> Outcomes:
     seconds = cusum_seconds(settings, cells.panel.n, cells.panel.d)
     is_long = seconds > task_seconds(seconds * cells.count)
     can_divide = settings.resampling.count and not settings.early_stopping
     if is_long and can_divide and cells.count < _MOST_DIVIDED_CELLS:
         return _divided(cells, settings, lazy and seconds > _CHECKPOINTED_SECONDS)
-    return CusumBlocks(cells.map("test", partial(run_on_series, settings), dtype=object))
+    return Outcomes(cells.each("test", partial(run_on_series, settings)))
 
 
 def _checkpoint(settings: CusumSettings, n: int, d: int) -> int:
@@ -88,19 +94,18 @@ def _replicate_chunk(cells: Cells, settings: CusumSettings, each: float, checkpo
     return min(chunk, BLOCK * math.ceil(count / part_count(undivided, each) / BLOCK))
 
 
-def _divided(cells: Cells, settings: CusumSettings, checkpoints: bool) -> CusumBlocks:
+def _divided(cells: Cells, settings: CusumSettings, checkpoints: bool) -> Outcomes:
     n, d = cells.panel.n, cells.panel.d
     each = task_seconds(cusum_seconds(settings, n, d) * cells.count)
     chunk = _replicate_chunk(cells, settings, each, checkpoints)
     replicates = cells.numbered("replicate", settings.resampling.count, chunk)
-    bandwidth = cells.map("bandwidth", settings.bandwidth)
+    bandwidth = cells.each("bandwidth", settings.bandwidth)
     # Every other task waits for the draws and the gaps, so these take two cores at the least.
     draw = partial(_draw_half, settings.resampling)
-    inputs = bandwidth, replicates, cells.numbered("half", 2, 1)
-    halves = cells.map("draw", draw, *inputs, axes=("replicate", "half"), dtype=object)
-    resamples = cells.fold("resample", _side_by_side, halves)
+    halves = cells.each("draw", draw, bandwidth, replicates, cells.numbered("half", 2, 1))
+    resamples = cells.fold("resample", _side_by_side, halves, "half")
 
-    def squares(label: str, which: int, seconds: float, *inputs: Blocks) -> Blocks:
+    def squares(label: str, which: int, seconds: float, *inputs: Step) -> Step:
         target = settings.targets[which].for_rows(n)
         engine = settings.replicate_engine(target) if inputs else target.gap_engine()
         most = getattr(settings.shape(target, n, d, 1), engine.divides)
@@ -108,25 +113,21 @@ def _divided(cells: Cells, settings: CusumSettings, checkpoints: bool) -> CusumB
         copying = 2e-8 * n * chunk * len(inputs)
         parts = part_count(seconds, max(each, min(20 * copying, seconds / 8)))
         parts = min(max(parts, 1 if inputs else 2), most)
-        pieces = cells.map(
-            label,
-            partial(_share, settings, which, parts),
-            cells.numbered("part", parts, 1),
-            *inputs,
-            axes=("replicate",) * len(inputs) + ("part",),
-            dtype=object,
-        )
-        return cells.fold("merge", _joined, pieces)
+        share = partial(_share, settings, which, parts)
+        pieces = cells.each(label, share, cells.numbered("part", parts, 1), *inputs)
+        return cells.fold("merge", _joined, pieces, "part")
 
     gaps, nulls = [], []
     for which, target in enumerate(settings.targets):
         seconds = settings.target_seconds(target, n, d, chunk)
         gaps.append(squares("gaps", which, seconds[0]))
         resampled = squares("replicates", which, seconds[1], resamples)
-        null = partial(_null, settings, which)
-        nulls.append(cells.map("null", null, resampled, replicates, axes=("replicate",)))
-    outcome = cells.map("test", partial(_outcome, settings), bandwidth, *gaps, *nulls, dtype=object)
-    return CusumBlocks(outcome, None if settings.weights else nulls[0].array)
+        null = cells.each("null", partial(_null, settings, which), resampled)
+        nulls.append(cells.array(null, NULL_DISTRIBUTION))
+    # Read from the result's own array, so that a resumed run takes the chunks that were stored.
+    found = *gaps, *map(cells.given, nulls)
+    outcome = cells.each("test", partial(_outcome, settings), bandwidth, *found)
+    return Outcomes(outcome, None if settings.weights else nulls[0])
 
 
 def _draw_half(
@@ -187,9 +188,7 @@ def _joined(earlier: _Share, later: _Share) -> _Share:
     return _Share(earlier.join(earlier.squares, later.squares), earlier.join)
 
 
-def _null(
-    settings: CusumSettings, which: int, series: RankedSeries, whole: _Share, _: Integers
-) -> Floats:
+def _null(settings: CusumSettings, which: int, series: RankedSeries, whole: _Share) -> Floats:
     return null_of(_problem(settings, which, series), whole.squares)
 
 

@@ -16,7 +16,7 @@ from seqcop.core._defaults import DEFAULT
 from seqcop.core._errors import keeping_warnings
 from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.resampling._streams import resolve_seed
-from seqcop.execution._cells import Cells
+from seqcop.execution._executor import Cells
 from seqcop.execution._results import check_running, finished
 from seqcop.panel._groups import grouped
 from seqcop.panel._panel import Panel, as_panel

@@ -7,24 +7,55 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from seqcop.changes._graph import cusum_blocks, cusum_seconds
-from seqcop.changes._names import OF_TESTS
+from seqcop.changes._graph import NULL_DISTRIBUTION, cusum_outcomes, cusum_seconds
 from seqcop.changes._options import check_test_fits, settings_attrs
 from seqcop.core._types import Floats, Integers
-from seqcop.core.cusum._run import Outcome, Path
+from seqcop.core.cusum._block import run_on_block, tests_whole_blocks
+from seqcop.core.cusum._run import Outcome
 from seqcop.core.cusum._settings import CusumSettings
-from seqcop.core.ranks._series import RankedSeries
-from seqcop.execution._blocks import Blocks, unpacked
-from seqcop.execution._cells import Cells
-from seqcop.execution._immediate import cells_for
-from seqcop.execution._long_names import with_long_names
-from seqcop.execution._results import labelled, provenance, whole_numbers
+from seqcop.core.ranks._series import RankedBlock, RankedSeries
+from seqcop.execution._block import Block
+from seqcop.execution._executor import Cells, Field
+from seqcop.execution._results import labelled, provenance
 from seqcop.execution._scheduler import announce_if_long
 from seqcop.panel._labels import label_text, labels_at
 from seqcop.panel._panel import Panel
 from seqcop.preparation._screening import Demands
 
 _SIDES = ("before", "after")
+_OF_A_SIDE = {
+    "tau": "Kendall's tau, with ties broken at random,",
+    "tau_b": "Kendall's tau-b",
+    "median": "median",
+    "iqr": "interquartile range",
+    "estimate": "the target's estimate",
+}
+_OF_A_TARGET = (
+    Field("statistic", "test statistic"),
+    Field("pvalue", "p-value"),
+    Field("changepoint", "first row after the change", kind="row"),
+    NULL_DISTRIBUTION,
+)
+TEST_FIELDS = {
+    field.name: field
+    for field in (
+        *_OF_A_TARGET,
+        Field("n_before", "complete rows before the change", kind="count"),
+        Field("n_obs", "number of complete rows", kind="count"),
+        Field("bandwidth", "half width of the multipliers' moving average", kind="count"),
+        Field("long_run_variance", "long-run variance of the influences"),
+        Field("cusum", "statistic at each split", ("split",)),
+        *(
+            Field(f"{name}_{side}", f"{words} {side} the change")
+            for name, words in _OF_A_SIDE.items()
+            for side in _SIDES
+        ),
+        *(
+            Field(f"{name}_by_target", f"each target's {words}", ("target", *dims), kind)
+            for name, words, dims, kind, *_ in _OF_A_TARGET
+        ),
+    )
+}
 
 
 class Description(NamedTuple):
@@ -32,6 +63,7 @@ class Description(NamedTuple):
 
     names: tuple[str, ...]
     of: Callable[[RankedSeries, int, int], Any]
+    of_block: Callable[[RankedBlock, Any, Any], Any]
 
 
 def _median_and_iqr(series: RankedSeries, start: int, stop: int) -> tuple[float, float]:
@@ -39,8 +71,21 @@ def _median_and_iqr(series: RankedSeries, start: int, stop: int) -> tuple[float,
     return median, high - low
 
 
-TAUS = Description(("tau", "tau_b"), RankedSeries.taus)
-QUARTILES = Description(("median", "iqr"), _median_and_iqr)
+def _medians_and_iqrs(block: RankedBlock, starts: Floats, stops: Floats) -> Floats:
+    """Quantiles as NumPy interpolates them, from each cell's own rows; NaN where an end is."""
+    counts, places = stops - starts, np.arange(block.values.shape[1])
+    inside = (starts[:, None] <= places) & (places < stops[:, None])
+    ordered = np.sort(np.where(inside, block.values[..., 0], np.nan), axis=1)
+    at = np.nan_to_num(counts - 1).clip(0)[:, None] * [0.25, 0.5, 0.75]
+    below, above = (
+        np.take_along_axis(ordered, end(at).astype(int), 1) for end in (np.floor, np.ceil)
+    )
+    low, median, high = (below + at % 1 * (above - below)).T
+    return np.array([median, high - low])
+
+
+TAUS = Description(("tau", "tau_b"), RankedSeries.taus, RankedBlock.taus)
+QUARTILES = Description(("median", "iqr"), _median_and_iqr, _medians_and_iqrs)
 
 
 def cheaper_tests(settings: CusumSettings, n: int, cell_count: int) -> str:
@@ -77,102 +122,128 @@ def lazy_test(
     check_test_fits(settings, n, d)
     seconds, positions = cusum_seconds(settings, n, d), settings.split_positions(n)
     size = len(settings.targets) * (n + count)
-    cells = cells_for(
-        panel, demands, seed, seconds, size, streams, compute=compute, progress=progress
-    )
-    outcome, nulls = cusum_blocks(cells, settings, lazy=panel.is_lazy or not compute)
+    whole = tests_whole_blocks(settings)
+    seconds = _block_seconds(settings, n, d) if whole else seconds
+    running: dict[str, Any] = {"whole_blocks": whole, "compute": compute, "progress": progress}
+    cells = Cells(panel, demands, seed, seconds, size, streams, **running)
     announce_if_long(seconds * cells.count, cheaper_tests(settings, n, cells.count))
-
-    def read(label: str, get: Callable[..., Any], **axes: int) -> Blocks:
-        return cells.map(label, partial(_read, get, panel.maskable), outcome, new_axes=axes)
-
-    variables = _scalar_variables(cells, settings, description, read)
-    each = {"target": len(settings.targets)} if settings.weights else {}
-    cusum = read("cusum", partial(_cusums, settings, positions), **each, split=len(positions))
-    variables["cusum"] = cusum.axes, cusum.array
-    if count:
-        if nulls is None:
-            nulls = read("null", partial(_null_distribution, count), replicate=count).array
-        variables["null_distribution"] = ("replicate",), nulls
-    coords: dict[str, Any] = {
-        "split": positions,
-        "split_time": ("split", labels_at(panel.labels, positions, gaps=False)),
-    }
+    if whole:
+        found = cells.map("test", partial(_of_block, settings, description, panel.maskable))
+        nulls = None
+    else:
+        outcome, nulls = cusum_outcomes(cells, settings, lazy=panel.is_lazy or not compute)
+        found = cells.each(
+            "read", partial(_of_series, settings, description, panel.maskable), outcome
+        )
+    sizes = {"split": len(positions), "target": len(settings.targets), "replicate": count}
+    variables = cells.variables(found, _fields(settings, description), sizes)
+    if nulls is not None:
+        variables["null_distribution"].data = nulls
+    coords = split_coords(panel, positions)
     if settings.weights:
-        variables |= _target_variables(cells, settings, read)
         coords["target"] = np.array([target.name for target in settings.targets], dtype=object)
     attrs = provenance(function, **settings_attrs(settings, n, d, may_have_gaps(panel, demands)))
     if settings.at_known_date:
         attrs["at"] = label_text(panel.labels[positions[0]])
-    return with_long_names(labelled(cells, variables, coords, attrs), OF_TESTS), cells
+    return labelled(cells, variables, coords, attrs), cells
 
 
-def _read(
-    get: Callable[..., Any], maskable: bool, series: RankedSeries, outcome: Outcome | None
-) -> Any:
-    if outcome is None and not maskable:
-        raise ValueError(
-            f"no split asked for has enough of a series' {series.n} complete rows on both sides"
-        )
-    return np.nan if outcome is None else get(series, outcome)
+def split_coords(panel: Panel, positions: Integers) -> dict[str, Any]:
+    times = labels_at(panel.labels, positions, gaps=False)
+    return {
+        "split": ("split", positions, {"long_name": "rows before the split"}),
+        "split_time": ("split", times, {"long_name": "first row after the split"}),
+    }
 
 
-def _scalar_variables(
-    cells: Cells, settings: CusumSettings, description: Description, read: Callable[..., Blocks]
-) -> dict[str, Any]:
+def _fields(settings: CusumSettings, description: Description) -> list[Field]:
+    """Those that a test with these settings has."""
+    estimates = [f"estimate_{side}" for side in _SIDES]
     names = ["statistic", "pvalue", "changepoint", "n_before", "n_obs", "bandwidth"]
-    names += [
-        "long_run_variance",
-        *(f"{name}_{side}" for side in _SIDES for name in description.names),
-    ]
-    has_estimates = settings.targets[0].is_number and not settings.weights
-    names += [f"estimate_{side}" for side in _SIDES if has_estimates]
-    get = partial(_scalars, description, settings.targets[0] if has_estimates else None)
-    packed = read("scalars", get, field=len(names)).array
-    fields = unpacked(packed, names)
-    if settings.method != "asymptotic":
-        del fields["long_run_variance"]
-    panel = cells.panel
-    fields["changepoint"] = labels_at(panel.labels, fields["changepoint"], gaps=panel.maskable)
-    for name in ("n_before", "n_obs", *["bandwidth"] * settings.resampling.has_bandwidth):
-        fields[name] = whole_numbers(cells, fields[name])
-    return {name: ((), array) for name, array in fields.items()}
+    names += ["long_run_variance"] * (settings.method == "asymptotic")
+    names += [f"{name}_{side}" for side in _SIDES for name in description.names]
+    names += estimates * (settings.targets[0].is_number and not settings.weights)
+    names += ["cusum", *["null_distribution"] * bool(settings.resampling.count)]
+    if settings.weights:
+        *numbers, nulls = (f"{field.name}_by_target" for field in _OF_A_TARGET)
+        names += [*numbers, *estimates, nulls]
+    fields = {name: TEST_FIELDS[name] for name in names}
+    for name in ("cusum", *estimates) if settings.weights else ():
+        fields[name] = fields[name]._replace(dims=("target", *fields[name].dims))
+    if not settings.resampling.has_bandwidth:
+        fields["bandwidth"] = fields["bandwidth"]._replace(gaps=True)
+    return list(fields.values())
 
 
-def _scalars(
-    description: Description, target: Any, series: RankedSeries, outcome: Outcome
-) -> list[float]:
-    k = outcome.n_before
-    sides = (0, k), (k, series.n)
-    return [
-        *(outcome.statistic, outcome.pvalue, series.rows[k], k, series.n),
-        *(outcome.bandwidth, outcome.variance),
-        *(number for side in sides for number in description.of(series, *side)),
-        *(target.reported(series, *side) for side in sides if target),
-    ]
+def _block_seconds(settings: CusumSettings, n: int, d: int) -> float:
+    """One cell's share of a whole block's time, ranking included."""
+    return 1e-7 * n * d + settings.seconds(n, d, 0)
 
 
-def _target_variables(
-    cells: Cells, settings: CusumSettings, read: Callable[..., Blocks]
-) -> dict[str, Any]:
-    names = [f"{name}_by_target" for name in ("statistic", "pvalue", "changepoint")]
-    names += [f"estimate_{side}" for side in _SIDES]
-    size, count = len(settings.targets), settings.resampling.count
-    packed = read("parts", partial(_parts, settings), target=size, field=len(names)).array
-    fields = unpacked(packed, names)
-    fields[names[2]] = labels_at(cells.panel.labels, fields[names[2]], gaps=cells.panel.maskable)
-    nulls = read("nulls", partial(_target_nulls, count), target=size, replicate=count)
-    variables: dict[str, Any] = {name: (("target",), array) for name, array in fields.items()}
-    return variables | {"null_distribution_by_target": (nulls.axes, nulls.array)}
+def _no_split(rows: int) -> ValueError:
+    return ValueError(
+        f"no split asked for has enough of a series' {rows} complete rows on both sides"
+    )
 
 
-def _parts(settings: CusumSettings, series: RankedSeries, outcome: Outcome) -> list[list[float]]:
-    rows = []
-    for target, path, pvalue in zip(settings.targets, outcome.paths, outcome.pvalues, strict=True):
-        k = path.n_before
-        sides = target.reported(series, 0, k), target.reported(series, k, series.n)
-        rows.append([path.statistic, pvalue, series.rows[k], *sides])
-    return rows
+def _of_block(
+    settings: CusumSettings, description: Description, maskable: bool, block: Block
+) -> dict[str, Floats]:
+    ranked = block.ranked
+    found = run_on_block(settings, ranked)
+    k = found["n_before"]
+    if not maskable and (unsplit := block.usable & np.isnan(k)).any():
+        raise _no_split(ranked.n[unsplit][0])
+    for side, rows in zip(_SIDES, [(0 * k, k), (k, ranked.n)], strict=True):
+        numbers = zip(description.names, description.of_block(ranked, *rows), strict=True)
+        found |= {f"{name}_{side}": values for name, values in numbers}
+    return found
+
+
+def _of_series(
+    settings: CusumSettings,
+    description: Description,
+    maskable: bool,
+    series: RankedSeries,
+    outcome: Outcome | None,
+) -> dict[str, Any] | None:
+    if outcome is None:
+        if maskable:
+            return None
+        raise _no_split(series.n)
+    k, count = outcome.n_before, settings.resampling.count
+    cusums = [path.at_positions(settings, series) for path in outcome.paths]
+    found = {
+        "statistic": outcome.statistic,
+        "pvalue": outcome.pvalue,
+        "changepoint": series.rows[k],
+        "n_before": k,
+        "n_obs": series.n,
+        "bandwidth": outcome.bandwidth,
+        "long_run_variance": outcome.variance,
+        "cusum": cusums if settings.weights else cusums[0],
+        "null_distribution": _padded(outcome.null_distribution, count),
+    }
+    for side, rows in zip(_SIDES, [(0, k), (k, series.n)], strict=True):
+        numbers = zip(description.names, description.of(series, *rows), strict=True)
+        found |= {f"{name}_{side}": number for name, number in numbers}
+    if settings.weights or settings.targets[0].is_number:
+        splits = [path.n_before for path in outcome.paths]
+        estimates = np.array(
+            [
+                (target.reported(series, 0, k), target.reported(series, k, series.n))
+                for target, k in zip(settings.targets, splits, strict=True)
+            ]
+        )
+        found["estimate_before"], found["estimate_after"] = (
+            estimates.T if settings.weights else estimates[0]
+        )
+    if settings.weights:
+        found["statistic_by_target"] = [path.statistic for path in outcome.paths]
+        found["pvalue_by_target"] = outcome.pvalues
+        found["changepoint_by_target"] = series.rows[splits]
+        found["null_distribution_by_target"] = _padded(outcome.nulls, count)
+    return found
 
 
 def _padded(drawn: Floats, count: int) -> Floats:
@@ -180,33 +251,3 @@ def _padded(drawn: Floats, count: int) -> Floats:
     replicates = np.full((*drawn.shape[:-1], count), np.nan)
     replicates[..., : drawn.shape[-1]] = drawn
     return replicates
-
-
-def _null_distribution(count: int, series: RankedSeries, outcome: Outcome) -> Floats:
-    return _padded(outcome.null_distribution, count)
-
-
-def _target_nulls(count: int, series: RankedSeries, outcome: Outcome) -> Floats:
-    return _padded(outcome.nulls, count)
-
-
-def _cusums(
-    settings: CusumSettings, positions: Integers, series: RankedSeries, outcome: Outcome
-) -> Floats:
-    """The paths at the result's splits, and NaN where a side is too short."""
-    counts_own_rows = isinstance(settings.splits, np.ndarray) or series.n == series.length
-    rows_before = positions if counts_own_rows else series.rows_before(positions)
-    is_thinned_apart = settings.splits is not None and not counts_own_rows
-    cusums = np.array(
-        [_at(path, rows_before, series.n, is_thinned_apart) for path in outcome.paths]
-    )
-    return cusums if settings.weights else cusums[0]
-
-
-def _at(path: Path, rows_before: Integers, n: int, between: bool) -> Floats:
-    """A series with gaps is thinned to splits of its own, so the shared ones lie `between`."""
-    if between:
-        return np.interp(rows_before, path.splits, path.values, left=np.nan, right=np.nan)
-    by_rows_before = np.full(max(n, rows_before[-1]) + 1, np.nan)
-    by_rows_before[path.splits] = path.values
-    return by_rows_before[rows_before]

@@ -14,19 +14,18 @@ from seqcop.changes._rolling_band import rolling_band, rolling_bandwidth
 from seqcop.core._checks import check_integer, check_number, shown
 from seqcop.core._errors import keeping_warnings
 from seqcop.core._options import tie_seed
-from seqcop.execution._cells import Cells
-from seqcop.execution._long_names import with_long_names
+from seqcop.execution._executor import Cells, Field
 from seqcop.execution._results import check_running, finished, labelled, provenance
 from seqcop.execution._scheduler import announce_if_long
 from seqcop.panel._labels import labels_at
 from seqcop.panel._panel import as_panel
 from seqcop.preparation._screening import screened
 
-_FIELDS = {
-    "estimate": "estimate from the window that ends here",
-    "low": "lower edge of the band",
-    "high": "upper edge of the band",
-}
+_FIELDS = (
+    Field("estimate", "estimate from the window that ends here", ("time",)),
+    Field("low", "lower edge of the band", ("time",)),
+    Field("high", "upper edge of the band", ("time",)),
+)
 _SHORTEST_WINDOW = 10
 
 
@@ -95,17 +94,20 @@ def rolling_dependence(
     panel = screened(panel, demands)
 
     seconds = panel.n * (1e-4 + 2e-9 * window**2)
-    cells = Cells(panel, demands, tie_seed(rng), seconds, 3 * panel.n)
+    cells = Cells(
+        panel, demands, tie_seed(rng), seconds, 3 * panel.n, compute=compute, progress=progress
+    )
     announce_if_long(seconds * cells.count, "a shorter window, or a cluster")
-    bandwidth = cells.map("bandwidth", partial(rolling_bandwidth, measure, window))
+    bandwidth = cells.each("bandwidth", partial(rolling_bandwidth, measure, window))
     ends = cells.numbered("time", panel.n, cells.chunk_length(panel.n, seconds))
-    band = partial(rolling_band, measure, window, confidence_level)
-    packed = cells.map(
-        "rolling", band, bandwidth, ends, axes=("time",), new_axes={"field": 3}
-    ).array
-    variables = {name: (("time",), packed[..., i]) for i, name in enumerate(_FIELDS)}
+    band = cells.each("rolling", partial(_band, measure, window, confidence_level), bandwidth, ends)
     attrs = provenance("rolling_dependence", window=window, confidence_level=confidence_level)
     attrs |= target_attrs(settings.targets, panel.d, False)
     coords = {"time": labels_at(panel.labels, np.arange(panel.n), gaps=False)}
-    result = with_long_names(labelled(cells, variables, coords, attrs), _FIELDS)
+    result = labelled(cells, cells.variables(band, _FIELDS), coords, attrs)
     return finished(result, cells, compute, progress)
+
+
+def _band(*arguments: Any) -> dict[str, Any]:
+    estimate, low, high = rolling_band(*arguments).T
+    return {"estimate": estimate, "low": low, "high": high}

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from seqcop.changes._demands import cusum_demands
-from seqcop.changes._graph import cusum_blocks, cusum_seconds
+from seqcop.changes._graph import cusum_outcomes, cusum_seconds
 from seqcop.changes._options import (
     check_test_fits,
     placed,
@@ -27,6 +27,7 @@ from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.ranks._series import RankedSeries, rank_series
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.core.targets._base import BaseTarget
+from seqcop.execution import _executor
 from seqcop.execution._cells import Cells
 from seqcop.execution._results import check_running, finished, provenance
 from seqcop.execution._scheduler import announce_if_long, run
@@ -124,7 +125,8 @@ def segment(
     attrs |= settings_attrs(settings, panel.n, panel.d, may_have_gaps(panel, demands))
     if compute and not panel.is_lazy and not panel.cell_dims:
         series = rank_series(panel.values, seed, 0, keep_ties=demands.ties == "max")
-        test = partial(_test_in_parallel, cells, settings.for_series(series), progress)
+        now = _executor.Cells(panel, demands, seed, seconds, compute=True, progress=progress)
+        test = partial(_test_in_parallel, now, settings.for_series(series), progress)
         changes = changes_in(test, levels, series)
         tables = regime_table(settings.for_series(series), dates, series, changes)
         result = labelled_regimes(cells, settings, tables, attrs, is_padded=False)
@@ -155,14 +157,14 @@ def check_segmentable(settings: CusumSettings, level: float, n: int) -> None:
 
 
 def _test_in_parallel(
-    cells: Cells, settings: CusumSettings, progress: bool | None, window: RankedSeries
+    cells: _executor.Cells, settings: CusumSettings, progress: bool | None, window: RankedSeries
 ) -> Any:
     """Each test depends on the last, so a single series' tests are each cut into tasks instead."""
     if window.n < settings.fewest_rows:
         return located(window, None)
     cells = cells.holding(window)
-    outcome = cusum_blocks(cells, settings, lazy=False).outcome
-    found = cells.map("found", located, outcome, new_axes={"field": 2}).array
+    step = cells.each("found", located, cusum_outcomes(cells, settings, lazy=False).outcome)
+    found = cells.array(step, _executor.Field("found", "", ("field",)), {"field": 2})
     return run(found, progress=progress, description="segment")[0]
 
 

@@ -27,9 +27,8 @@ from seqcop.core.resampling._resampling import FEWEST_ROWS
 from seqcop.core.resampling._statistics import STATISTICS, check_columns
 from seqcop.core.resampling._streams import BLOCK, resolve_seed
 from seqcop.core.smoothing._smoothings import BaseSmoothing, resolve_sampling, resolve_smoothing
-from seqcop.execution._blocks import along, as_range
-from seqcop.execution._cells import Cells
-from seqcop.execution._long_names import with_long_names
+from seqcop.execution._block import as_range
+from seqcop.execution._executor import Cells, Field
 from seqcop.execution._results import check_running, finished, labelled, point_coords, provenance
 from seqcop.execution._scheduler import announce_if_long
 from seqcop.panel._labels import labels_of
@@ -39,15 +38,16 @@ from seqcop.preparation._screening import Demands, screened
 _SECONDS_PER_VALUE = 1.5e-7  # to draw and rank it
 _SECONDS_PER_CALL = 1e-3  # a guess at a user's function
 _CHEAPER = "a smaller n_resamples, smoothing='beta', or a cluster"
-_INTERVAL_NAMES = {
-    "estimate": "estimate",
-    "low": "lower end of the confidence interval",
-    "high": "upper end of the confidence interval",
-    "standard_error": "standard deviation over the resamples",
-    "bootstrap_distribution": "statistic of each resample",
-    "tau_b": "Kendall's tau-b, which allows for ties",
-}
-_PROCESS_NAMES = {"estimate": "copula", "replicates": "bootstrap replicate of the copula process"}
+_INTERVAL = (
+    Field("estimate", "estimate"),
+    Field("low", "lower end of the confidence interval"),
+    Field("high", "upper end of the confidence interval"),
+    Field("standard_error", "standard deviation over the resamples"),
+)
+_DISTRIBUTION = Field("bootstrap_distribution", "statistic of each resample", ("replicate",))
+_TAU_B = Field("tau_b", "Kendall's tau-b, which allows for ties")
+_COPULA = Field("estimate", "copula", ("u",))
+_REPLICATES = Field("replicates", "bootstrap replicate of the copula process", ("u", "replicate"))
 
 
 def _demands(ties: str, nan_policy: str) -> Demands:
@@ -129,21 +129,25 @@ def bootstrap(
     seconds = count * (
         _SECONDS_PER_VALUE * panel.n * panel.d + _SECONDS_PER_CALL * callable(statistic)
     )
-    cells = Cells(panel, demands, seed, seconds, count * own.get("component", 1))
+    cells = Cells(
+        panel,
+        demands,
+        seed,
+        seconds,
+        count * own.get("component", 1),
+        compute=compute,
+        progress=progress,
+    )
     announce_if_long(seconds * cells.count, _CHEAPER)
     numbers = cells.numbered("replicate", count, cells.chunk_length(count, seconds, BLOCK))
     resample = partial(_resampled_values, smoothing, statistic)
-    values = cells.map("bootstrap", resample, numbers, axes=("replicate",), new_axes=own)
-    names = ("estimate", "low", "high", "standard_error")
-    # The distribution's own axes are gathered, so the interval's need other names.
-    new_axes = {f"own_{axis}": size for axis, size in own.items()} | {"field": len(names)}
+    *ends, whole = (one._replace(dims=(*one.dims, *own)) for one in (*_INTERVAL, _DISTRIBUTION))
+    distribution = cells.variables(cells.each("bootstrap", resample, numbers), [whole], own)
     summarise = partial(_interval, statistic, confidence_level)
-    interval = cells.map("interval", summarise, values, new_axes=new_axes).array
-
-    variables = {name: (tuple(own), interval[..., i]) for i, name in enumerate(names)}
-    variables["bootstrap_distribution"] = values.axes, values.array
+    interval = cells.each("interval", summarise, cells.given(distribution[whole.name].data))
+    variables = cells.variables(interval, ends, own) | distribution
     if statistic == "kendall":
-        variables["tau_b"] = (), cells.map("tau_b", _tau_b).array
+        variables |= cells.variables(cells.each("tau_b", _tau_b), [_TAU_B])
     attrs = provenance(
         "bootstrap",
         statistic=getattr(statistic, "__name__", str(statistic)),
@@ -152,7 +156,7 @@ def bootstrap(
         confidence_level=confidence_level,
     )
     result = labelled(cells, variables, dict.fromkeys(own, components), attrs)
-    return finished(with_long_names(result, _INTERVAL_NAMES), cells, compute, progress)
+    return finished(result, cells, compute, progress)
 
 
 def _components(statistic: Statistic, n: int, d: int) -> Any:
@@ -180,10 +184,10 @@ def _resampled_values(
 
 def _interval(
     statistic: Statistic, confidence_level: float, series: RankedSeries, values: Floats
-) -> Floats:
-    ends = percentile_interval(values, confidence_level)
-    estimate = sample_value(series.ranks, statistic)
-    return np.stack([estimate, *ends, values.std(axis=0, ddof=1)], axis=-1)
+) -> dict[str, Any]:
+    low, high = percentile_interval(values, confidence_level)
+    estimate, error = sample_value(series.ranks, statistic), values.std(axis=0, ddof=1)
+    return {"estimate": estimate, "low": low, "high": high, "standard_error": error}
 
 
 def _tau_b(series: RankedSeries) -> float:
@@ -249,22 +253,21 @@ def bootstrap_process(
 
     per_row = _SECONDS_PER_VALUE * panel.d + len(points) * estimating.seconds_per_weight(panel.n)
     seconds = count * (1e-4 + panel.n * per_row)
-    cells = Cells(panel, demands, seed, seconds, count * len(points))
+    cells = Cells(
+        panel, demands, seed, seconds, count * len(points), compute=compute, progress=progress
+    )
     announce_if_long(seconds * cells.count, _CHEAPER)
-    at = along("u", points, 2**16)
+    at = cells.along("u", points, 2**16)
     numbers = cells.numbered("replicate", count, cells.chunk_length(count, seconds, BLOCK))
-    estimate = cells.map("copula", partial(estimate_of, estimating), at, axes=("u",))
+    estimate = cells.each("copula", partial(estimate_of, estimating), at)
     resample = partial(_process_replicates, smoothing, estimating)
-    replicates = cells.map("bootstrap", resample, estimate, at, numbers, axes=("u", "replicate"))
-    variables = {
-        "estimate": (estimate.axes, estimate.array),
-        "replicates": (replicates.axes, replicates.array),
-    }
+    replicates = cells.each("bootstrap", resample, estimate, at, numbers)
+    variables = cells.variables(estimate, [_COPULA]) | cells.variables(replicates, [_REPLICATES])
     attrs = provenance(
         "bootstrap_process", smoothing=smoothing.name, estimator=estimating.name, n_resamples=count
     )
     result = labelled(cells, variables, point_coords(points), attrs)
-    return finished(with_long_names(result, _PROCESS_NAMES), cells, compute, progress)
+    return finished(result, cells, compute, progress)
 
 
 def _process_replicates(

@@ -16,9 +16,7 @@ from seqcop.core.ranks._series import RankedSeries
 from seqcop.core.resampling._streams import Purpose, generator, resolve_seed
 from seqcop.core.smoothing._derivatives import DerivativeEstimator, resolve_derivatives
 from seqcop.core.smoothing._smoothings import BaseSmoothing, resolve_sampling, resolve_smoothing
-from seqcop.execution._blocks import along
-from seqcop.execution._cells import Cells
-from seqcop.execution._long_names import with_long_names
+from seqcop.execution._executor import Cells, Field
 from seqcop.execution._results import (
     check_running,
     finished,
@@ -33,6 +31,9 @@ from seqcop.preparation._screening import Demands, screened
 
 _DRAWS_TO_A_STREAM = 2**16  # changing it changes seeded results
 _CHEAPER = "fewer points, smoothing='beta' or 'none', or a cluster"
+_COPULA = Field("copula", "copula", ("u",))
+_DERIVATIVE = Field("derivative", "partial derivative of the copula", ("u", "margin"))
+_DRAWS = Field("draws", "draw from the smooth copula", ("draw", "margin"))
 
 
 def empirical_copula(
@@ -102,13 +103,12 @@ def empirical_copula(
     points = evaluation_points(u, panel.d)
 
     seconds = len(points) * panel.n * smoothing.seconds_per_weight(panel.n) / 4
-    cells = Cells(panel, demands, seed, seconds, len(points))
+    cells = Cells(panel, demands, seed, seconds, len(points), compute=compute, progress=progress)
     announce_if_long(seconds * cells.count, _CHEAPER)
-    at = along("u", points, cells.chunk_length(len(points), seconds))
-    estimate = cells.map("copula", partial(estimate_of, smoothing), at, axes=("u",)).array
+    at = cells.along("u", points, cells.chunk_length(len(points), seconds))
+    estimate = cells.each("copula", partial(estimate_of, smoothing), at)
     attrs = provenance("empirical_copula", smoothing=smoothing.name, rank_offset=offset)
-    result = labelled(cells, {"copula": (("u",), estimate)}, point_coords(points), attrs)
-    result = with_long_names(result, {"copula": "copula"})
+    result = labelled(cells, cells.variables(estimate, [_COPULA]), point_coords(points), attrs)
     return single_variable(finished(result, cells, compute, progress), "copula")
 
 
@@ -176,11 +176,11 @@ def partial_derivatives(
     seconds = points.size * panel.n * smoothing.seconds_per_weight(panel.n) / 2
     if getattr(estimator, "smooth", "") == "after":
         seconds += points.size * (3e-4 + 2e-8 * min((8 * math.sqrt(panel.n)) ** panel.d, 2**22))
-    cells = Cells(panel, demands, seed, seconds, points.size)
+    cells = Cells(panel, demands, seed, seconds, points.size, compute=compute, progress=progress)
     announce_if_long(seconds * cells.count, _CHEAPER)
-    at = along("u", points, cells.chunk_length(len(points), seconds))
+    at = cells.along("u", points, cells.chunk_length(len(points), seconds))
     evaluate = partial(_derivatives_of, smoothing, estimator)
-    slopes = cells.map("derivatives", evaluate, at, axes=("u",), new_axes={"margin": panel.d})
+    slopes = cells.each("derivatives", evaluate, at)
     attrs = provenance(
         "partial_derivatives",
         smoothing=smoothing.name,
@@ -188,8 +188,9 @@ def partial_derivatives(
         rank_offset=offset,
     )
     coords = point_coords(points) | {"margin": panel.margins}
-    result = labelled(cells, {"derivative": (("u", "margin"), slopes.array)}, coords, attrs)
-    result = with_long_names(result, {"derivative": "partial derivative of the copula"})
+    result = labelled(
+        cells, cells.variables(slopes, [_DERIVATIVE], {"margin": panel.d}), coords, attrs
+    )
     return single_variable(finished(result, cells, compute, progress), "derivative")
 
 
@@ -259,14 +260,13 @@ def sample(
     if compute and not panel.is_lazy:
         _limits.check_fits_in_memory(8 * panel.cell_count * size * panel.d)
 
-    cells = Cells(panel, demands, seed, 1e-7 * size * panel.d, size * panel.d)
+    values = size * panel.d
+    cells = Cells(panel, demands, seed, 1e-7 * values, values, compute=compute, progress=progress)
     numbers = cells.numbered("draw", size, _DRAWS_TO_A_STREAM)
-    draw = partial(_draws_of, smoothing)
-    draws = cells.map("sample", draw, numbers, axes=("draw",), new_axes={"margin": panel.d})
+    draws = cells.each("sample", partial(_draws_of, smoothing), numbers)
     attrs = provenance("sample", smoothing=smoothing.name)
-    variables = {"draws": (("draw", "margin"), draws.array)}
+    variables = cells.variables(draws, [_DRAWS], {"margin": panel.d})
     result = labelled(cells, variables, {"margin": panel.margins}, attrs)
-    result = with_long_names(result, {"draws": "draw from the smooth copula"})
     return single_variable(finished(result, cells, compute, progress), "draws")
 
 

@@ -8,16 +8,15 @@ import xarray as xr
 from seqcop.core import _limits
 from seqcop.core._checks import check_choice, check_integer
 from seqcop.core._options import check_bandwidth_fits, check_resampling, tie_seed
-from seqcop.core.machine._blas import single_threaded_blas
-from seqcop.core.ranks._series import rank_series
 from seqcop.core.resampling._multipliers import KINDS, draw_multipliers
 from seqcop.core.resampling._resampling import FEWEST_ROWS, Resampling
 from seqcop.core.resampling._streams import resolve_seed
-from seqcop.execution._cells import Cells
-from seqcop.execution._long_names import with_long_names
+from seqcop.execution._executor import Cells, Field
 from seqcop.execution._results import check_running, finished, labelled, provenance, single_variable
 from seqcop.panel._panel import as_panel
 from seqcop.preparation._screening import Demands, screened
+
+BANDWIDTH = Field("bandwidth", "bandwidth of the multipliers")
 
 
 def multipliers(
@@ -126,11 +125,9 @@ def multiplier_bandwidth(
     check_running(compute, progress)
     seed, demands = tie_seed(rng), Demands.checked(ties, nan_policy, FEWEST_ROWS)
     panel = screened(as_panel(x, dim, margin_dim, fewest_margins=1), demands)
-    if compute and not panel.is_lazy and not panel.cell_dims:
-        with single_threaded_blas():
-            return int(resampling.bandwidth_for(rank_series(panel.values, seed, 0)))
-    cells = Cells(panel, demands, seed, 5e-4 + 1e-6 * panel.n * panel.d)
-    variables = {"bandwidth": ((), cells.map("bandwidth", resampling.bandwidth_for).array)}
+    seconds = 5e-4 + 1e-6 * panel.n * panel.d
+    cells = Cells(panel, demands, seed, seconds, compute=compute, progress=progress)
+    variables = cells.variables(cells.each("bandwidth", resampling.bandwidth_for), [BANDWIDTH])
     result = labelled(cells, variables, {}, provenance("multiplier_bandwidth", kind=kind))
-    result = with_long_names(result, {"bandwidth": "bandwidth of the multipliers"})
-    return single_variable(finished(result, cells, compute, progress), "bandwidth")
+    bandwidth = single_variable(finished(result, cells, compute, progress), "bandwidth")
+    return int(bandwidth) if bandwidth.chunks is None and not panel.cell_dims else bandwidth

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from seqcop.copula._process_chunks import check_chunks
-from seqcop.copula._process_graph import AXES, ProcessSettings, process_blocks, process_cells
+from seqcop.copula._process_graph import AXES, ProcessSettings, process_cells, process_variables
 from seqcop.core import _limits
 from seqcop.core._checks import (
     check_choice,
@@ -38,12 +38,6 @@ from seqcop.panel._panel import as_panel
 from seqcop.preparation._screening import Demands, screened
 
 _LONG_NAMES = {
-    "estimate": "copula of the window",
-    "process": "sequential empirical copula process",
-    "replicates": "multiplier replicate of the process",
-    "n_obs": "rows in the window",
-    "n_total": "rows in the whole sample",
-    "bandwidth": "bandwidth of the multipliers",
     "s": "share of the rows before the window",
     "t": "share of the rows up to the window's end",
     "s_time": "first row of the window",
@@ -154,7 +148,7 @@ def sequential_process(
     first, last = tolerant_floor(n * s), tolerant_floor(n * t)
     axes = {"s": np.column_stack([s, first]), "t": np.column_stack([t, last]), "u": points}
     cells, lengths = process_cells(panel, demands, seed, settings, axes, fixed)
-    blocks = process_blocks(cells, settings, axes, lengths, known)
+    variables = process_variables(cells, settings, axes, lengths, known)
     coords = point_coords(points) | {
         "s": s,
         "t": t,
@@ -171,7 +165,6 @@ def sequential_process(
         rank_offset=offset,
         **resampling_attrs(resampling),
     )
-    variables = {name: (block.axes, block.array) for name, block in blocks.items()}
     return with_long_names(labelled(cells, variables, coords, attrs), _LONG_NAMES)
 
 

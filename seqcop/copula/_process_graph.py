@@ -7,8 +7,10 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from seqcop.copula._estimators import estimate_of
+from seqcop.copula._multipliers import BANDWIDTH
 from seqcop.copula._process_chunks import process_chunks
 from seqcop.core._types import Floats, Integers, Numbers
 from seqcop.core.machine._slices import slices_of
@@ -18,12 +20,18 @@ from seqcop.core.resampling._streams import BLOCK
 from seqcop.core.smoothing import _windows
 from seqcop.core.smoothing._derivatives import DerivativeEstimator
 from seqcop.core.smoothing._smoothings import BaseSmoothing
-from seqcop.execution._blocks import Blocks, along, as_range
-from seqcop.execution._cells import Cells
+from seqcop.execution._block import as_range
+from seqcop.execution._executor import Cells, Field
+from seqcop.execution._steps import Step
 from seqcop.panel._panel import Panel
 from seqcop.preparation._screening import Demands
 
 AXES = ("s", "t", "u", "replicate")
+_ESTIMATE = Field("estimate", "copula of the window", AXES[:3])
+_PROCESS = Field("process", "sequential empirical copula process", AXES[:3])
+_REPLICATES = Field("replicates", "multiplier replicate of the process", AXES)
+_N_OBS = Field("n_obs", "rows in the window", AXES[:2])
+_N_TOTAL = Field("n_total", "rows in the whole sample")
 _MOST_SHARED = 2**24  # multipliers that are drawn once for all tiles: 128 MB
 
 
@@ -55,56 +63,50 @@ def process_cells(
     return Cells(panel, demands, seed, seconds, values), lengths
 
 
-def process_blocks(
+def process_variables(
     cells: Cells,
     settings: ProcessSettings,
     axes: dict[str, Floats],
     lengths: dict[str, int],
     known_copula: Floats | None,
-) -> dict[str, Blocks]:
-    tile = starts, stops, at = [along(axis, values, lengths[axis]) for axis, values in axes.items()]
-    estimates = partial(_windows.window_estimates, settings.smoothing)
-    estimate = cells.map("estimate", estimates, *tile, axes=AXES[:3])
+) -> dict[str, xr.Variable]:
+    tile = starts, stops, at = [cells.along(axis, axes[axis], lengths[axis]) for axis in axes]
+    estimate = cells.each("estimate", partial(_windows.window_estimates, settings.smoothing), *tile)
     if known_copula is None:
-        centre = cells.map("copula", partial(estimate_of, settings.smoothing), at, axes=("u",))
+        centre = cells.each("copula", partial(estimate_of, settings.smoothing), at)
     else:
-        centre = along("u", known_copula, lengths["u"])
-    bandwidth = cells.map("bandwidth", settings.resampling.bandwidth_for)
+        centre = cells.along("u", known_copula, lengths["u"])
+    bandwidth = cells.each("bandwidth", settings.resampling.bandwidth_for)
     numbers = cells.numbered("replicate", settings.resampling.count, lengths["replicate"])
-    return {
-        "estimate": estimate,
-        "process": cells.map("process", _process, estimate, centre, *tile, axes=AXES[:3]),
-        "replicates": _replicate_blocks(cells, settings, tile, numbers, bandwidth),
-        "n_obs": cells.map("n_obs", _windows.window_sizes, starts, stops, axes=AXES[:2]),
-        "n_total": cells.map("n_total", attrgetter("n")),
-        "bandwidth": bandwidth,
-    }
-
-
-def _replicate_blocks(
-    cells: Cells, settings: ProcessSettings, tile: list[Blocks], numbers: Blocks, bandwidth: Blocks
-) -> Blocks:
-    dtype, by_window = settings.resampling.dtype, settings.method == "check"
-    build: Any = _windows.window_influences if by_window else _windows.scaled_influence
-    inputs = tile if by_window else tile[2:]
-    rows = cells.map(
-        "influence",
-        partial(build, settings.smoothing, settings.derivatives, dtype),
-        *inputs,
-        axes=tuple(part.axes[0] for part in inputs),
-        dtype=object,
+    replicates = _replicates(cells, settings, tile, numbers, bandwidth)
+    return (
+        cells.variables(estimate, [_ESTIMATE])
+        | cells.variables(
+            cells.each("process", _process, estimate, centre, starts, stops), [_PROCESS]
+        )
+        | cells.variables(replicates, [_REPLICATES._replace(dtype=settings.resampling.dtype)])
+        | cells.variables(cells.each("n_obs", _windows.window_sizes, starts, stops), [_N_OBS])
+        | cells.variables(cells.each("n_total", attrgetter("n")), [_N_TOTAL])
+        | cells.variables(bandwidth, [BANDWIDTH])
     )
+
+
+def _replicates(
+    cells: Cells, settings: ProcessSettings, tile: list[Step], numbers: Step, bandwidth: Step
+) -> Step:
+    resampling, by_window = settings.resampling, settings.method == "check"
+    build: Any = _windows.window_influences if by_window else _windows.scaled_influence
+    influences = partial(build, settings.smoothing, settings.derivatives, resampling.dtype)
+    rows = cells.each("influence", influences, *(tile if by_window else tile[2:]))
     combine = _windows.check_replicates if by_window else _windows.hat_replicates
-    resampling = settings.resampling
     average = partial(_mean_multipliers, resampling, settings.center)
-    recipe = bandwidth, cells.map("mean", average, bandwidth, dtype=object)
+    recipe = bandwidth, cells.each("mean", average, bandwidth)
     draw = partial(_multipliers, resampling)
     if min(cells.per_block, cells.count) * cells.panel.n * resampling.count <= _MOST_SHARED:
-        xi = cells.map("resample", draw, numbers, *recipe, axes=("replicate",), dtype=object)
-        return cells.map("replicates", combine, *tile, numbers, rows, xi, axes=AXES, dtype=dtype)
+        xi = cells.each("resample", draw, numbers, *recipe)
+        return cells.each("replicates", combine, *tile, numbers, rows, xi)
     # Every tile needs all the multipliers, so shared ones would all stay in memory.
-    drawing = partial(_drawing, combine, draw)
-    return cells.map("replicates", drawing, *tile, numbers, rows, *recipe, axes=AXES, dtype=dtype)
+    return cells.each("replicates", partial(_drawing, combine, draw), *tile, numbers, rows, *recipe)
 
 
 def _drawing(combine: Any, draw: Any, series: RankedSeries, *inputs: Any) -> Floats:
@@ -113,7 +115,7 @@ def _drawing(combine: Any, draw: Any, series: RankedSeries, *inputs: Any) -> Flo
 
 
 def _process(
-    series: RankedSeries, estimate: Floats, centre: Floats, starts: Floats, stops: Floats, _: Any
+    series: RankedSeries, estimate: Floats, centre: Floats, starts: Floats, stops: Floats
 ) -> Floats:
     sizes = _windows.window_sizes(series, starts, stops)[..., None]
     return sizes / np.sqrt(series.n) * (estimate - centre) + 0.0  # adding 0 clears the sign of -0

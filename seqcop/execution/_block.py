@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from seqcop.core._types import Flags, Floats, Integers
-from seqcop.core.ranks._series import RankedSeries, Status, rank_series
+from seqcop.core.ranks._series import RankedBlock, RankedSeries, Status, rank_block
 
 
 class Block:
@@ -21,7 +21,7 @@ class Block:
         values: Floats,
         streams: Integers,
         seed: int,
-        fewest_rows: int = 0,
+        fewest_rows: int = 1,
         keep_ties: bool = False,
         screened: Any = None,
     ) -> None:
@@ -31,13 +31,14 @@ class Block:
         self.screened = screened
         # Not cached properties: before Python 3.12, all blocks would wait for one lock.
         self._status: Integers | None = None
-        self._series: dict[int, RankedSeries] = {}
+        self._ranked: RankedBlock | None = None
+        self._held: RankedSeries | None = None
 
     @classmethod
     def holding(cls, series: RankedSeries) -> "Block":
         """One series that is ranked already, such as a window of another."""
         block = cls(series.values, np.array(series.cell), series.seed)
-        block._status, block._series = np.zeros(1, dtype=np.int8), {0: series}
+        block._status, block._held = np.zeros(1, dtype=np.int8), series
         return block
 
     def __len__(self) -> int:
@@ -56,13 +57,16 @@ class Block:
     def usable(self) -> Flags:
         return np.asarray(self.status == Status.OK)
 
+    @property
+    def ranked(self) -> RankedBlock:
+        if self._ranked is None:
+            options: dict[str, Any] = {"keep_ties": self.keep_ties, "fewest_rows": self.fewest_rows}
+            self._ranked = rank_block(self.values, self.seed, self.streams, **options)
+        return self._ranked
+
     def series(self, cell: int) -> RankedSeries:
         """The ranked complete rows of the cell at this position."""
-        if cell not in self._series:
-            self._series[cell] = rank_series(
-                self.values[cell], self.seed, int(self.streams[cell]), keep_ties=self.keep_ties
-            )
-        return self._series[cell]
+        return self.ranked.series(cell) if self._held is None else self._held
 
     def with_values(self, values: Floats) -> "Block":
         """The same cells with other values, such as their shocks."""

@@ -90,7 +90,7 @@ class Cells:
         if streams is None:
             streams = np.arange(self.count).reshape(panel.cell_shape)
         screen = demands.screen(panel) if demands and panel.is_lazy else None
-        asked = (demands.fewest_rows, demands.ties == "max") if demands else (0, False)
+        asked = (demands.fewest_rows, demands.ties == "max") if demands else (1, False)
         inputs = self._cut(streams, self._cuts), self.constant(screen), *self._columns(panel.values)
         self.blocks = apply("block", partial(_block, seed, *asked), *inputs)
 
