@@ -4,12 +4,12 @@ from functools import partial
 from typing import Any
 
 from seqcop.changes._shuffles import shuffled_false_alarms
+from seqcop.core._diagnostics import Diagnostic, Message
 from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.ranks._series import RankedSeries, rank_series
 from seqcop.core.targets._base import BaseTarget
 from seqcop.preparation._screening import Demands
 
-_EXACT = "method='permutation' is exact if the rows are independent"
 _MOST_FALSE_ALARMS = 0.07  # of the shuffles, at the 5% level
 _WIDEST_USUAL = 12  # independent rows hardly ever get a wider automatic bandwidth
 
@@ -25,9 +25,9 @@ def cusum_demands(
         ties = "max"
     method, advice = settings.method, ""
     if method == "permutation":
-        advice = (
+        advice = Message(
             "a permutation test of such rows rejects too often; use multipliers, or remove the "
-            "autocorrelation with seqcop.prepare(x)"
+            "autocorrelation with `seqcop.prepare(x)|--prepare auto`"
         )
     frailest = max(_weighty(settings), key=lambda target: target.reliable_rows)
     test = "asymptotic test" if method == "asymptotic" else "multiplier test"
@@ -42,7 +42,11 @@ def cusum_demands(
         bandwidth=settings.resampling.bandwidth,
         independent_rows=advice,
         reliable_rows=_reliable_rows(frailest, method),
-        when_short=f"the {test} {frailest.when_short}; {_EXACT}",
+        when_short=Message(
+            "the {test} {effect}; `method='permutation'` is exact if the rows are independent",
+            test=test,
+            effect=frailest.when_short,
+        ),
         examine=partial(_cautions, settings, columns),
         **({"margins_may_shift": not settings.uses_ranks} | more),
     )
@@ -61,7 +65,9 @@ def _reliable_rows(target: BaseTarget, method: str) -> int:
     return max(target.reliable_rows, target.reliable_check_rows if method == "check" else 0)
 
 
-def _cautions(settings: CusumSettings, columns: int | None, series: RankedSeries) -> list[str]:
+def _cautions(
+    settings: CusumSettings, columns: int | None, series: RankedSeries
+) -> list[Diagnostic]:
     if columns:
         series = rank_series(series.values[:, :columns], 0, 0)
     targets = (target.for_rows(series.n) for target in settings.targets)
@@ -72,14 +78,20 @@ def _cautions(settings: CusumSettings, columns: int | None, series: RankedSeries
         bandwidth = settings.bandwidth(series)
         if bandwidth > max(_WIDEST_USUAL, series.n / 8):
             cautions.append(
-                f"the automatic bandwidth is {bandwidth} for {series.n:,} rows, too wide for a "
-                "reliable p-value; if the cause is seasons, a trend or autocorrelation, "
-                "seqcop.prepare(x) removes it, and otherwise give a bandwidth"
+                Diagnostic(
+                    "wide_bandwidth",
+                    "the automatic bandwidth is {bandwidth} for {rows:,} rows, too wide for a "
+                    "reliable p-value",
+                    "if the cause is seasons, a trend or autocorrelation, "
+                    "`seqcop.prepare(x)|--prepare auto` removes it, and otherwise give a bandwidth",
+                    bandwidth=bandwidth,
+                    rows=series.n,
+                )
             )
     return cautions
 
 
-def _short_windows(settings: CusumSettings, series: RankedSeries) -> list[str]:
+def _short_windows(settings: CusumSettings, series: RankedSeries) -> list[Diagnostic]:
     (target,) = settings.targets
     if not target.is_number or series.n < max(
         _reliable_rows(target, settings.method), settings.fewest_rows
@@ -89,7 +101,14 @@ def _short_windows(settings: CusumSettings, series: RankedSeries) -> list[str]:
     if (share := shuffled_false_alarms(problem)) <= _MOST_FALSE_ALARMS:
         return []
     return [
-        f"with method={settings.method!r} the test of {target.label} rejects too often for such "
-        f"rows, {share:.0%} of their shuffles at the 5% level, as its estimates jump in the "
-        "shortest windows; use method='check' or 'permutation', or a larger min_size"
+        Diagnostic(
+            "short_windows",
+            "with `method={method!r}` the test of {target} rejects too often for such rows, "
+            "{share:.0%} of their shuffles at the 5% level, as its estimates jump in the "
+            "shortest windows",
+            "use `method='check'` or 'permutation', or a larger `min_size`",
+            method=settings.method,
+            target=target.label,
+            share=share,
+        )
     ]

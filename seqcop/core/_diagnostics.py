@@ -58,6 +58,16 @@ def joined(separator: str, texts: list[str]) -> Message:
     return Message(separator.join(f"{{{name}}}" for name in values), **values)
 
 
+def message_of(error: BaseException) -> str:
+    """An error's or a warning's text, with any options that it names."""
+    is_worded = len(error.args) == 1 and isinstance(error.args[0], Message)
+    return error.args[0] if is_worded else str(error)
+
+
+def some(items: list[str]) -> str:
+    return ", ".join(items[:5]) + (f" and {len(items) - 5} more" if len(items) > 5 else "")
+
+
 class Diagnostic(Message):
     """Why a result may mislead: a lasting `code`, and templates of the cause and the remedy."""
 

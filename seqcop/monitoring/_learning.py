@@ -8,12 +8,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from seqcop.changes._demands import cusum_demands
+from seqcop.core._diagnostics import Diagnostic, Message, joined, message_of, some
 from seqcop.core._errors import warn
 from seqcop.monitoring._options import AFRESH, Request
 from seqcop.panel._calendar import dates_of
 from seqcop.panel._dates import row_of, span_of
 from seqcop.panel._panel import Panel
-from seqcop.preparation._advice import some
 from seqcop.preparation._screening import Demands, prices_in, screened
 
 UNSTEADY_AT = 0.01  # the p-value of a change within the learning rows that earns a warning
@@ -58,31 +58,39 @@ def _rows_before(labels: NDArray[Any], start: str) -> int:
 def screened_learning(request: Request, raw: Panel, shocks: Panel) -> tuple[Panel, Demands]:
     """Check a new monitor's learning rows, given as they came and as they were prepared."""
     _warn_of_raw_rows(request, raw)
-    remedy = "" if request.preparation else "; prepare='auto' removes that"
+    remedy = "" if request.preparation else "; `prepare='auto'` removes that"
     demands = replace(
         cusum_demands(request.learning_test, "random", "omit", columns=2 * request.pairwise),
         ties="random",
         fewest_rows=request.fewest_rows,
-        independent_rows=f"the monitor will ring falsely too often{remedy}",
+        independent_rows=Message("the monitor will ring falsely too often" + remedy),
         reliable_rows=_RELIABLE_ROWS,
         when_short="the monitor learns little: it is slow to ring, and its level is rough",
     )
     try:
         return screened(shocks, demands, drop_rows=False), demands
     except ValueError as error:
-        raise ValueError(f"in the learning rows, before {request.start}: {error}") from None
+        place = f"in the learning rows, before {request.start}"
+        raise ValueError(joined(": ", [place, message_of(error)])) from None
 
 
 def _warn_of_raw_rows(request: Request, raw: Panel) -> None:
     if raw.removed is not None:
         warn(
-            "x was prepared on all its rows, so earlier shocks depend on later rows; give the "
-            "raw series, which the monitor prepares from the learning rows alone"
+            Diagnostic(
+                "prepared_ahead",
+                "x was prepared on all its rows, so earlier shocks depend on later rows",
+                "give the raw series, which the monitor prepares from the learning rows alone",
+            )
         )
     if request.preparation and not raw.is_lazy and len(prices := np.flatnonzero(prices_in(raw))):
         warn(
-            f"the values of {some([repr(raw.margin_names[j]) for j in prices])} look like prices, "
-            "which a preparation cannot follow far; use log returns (--transform log-return)"
+            Diagnostic(
+                "prices",
+                "the values of {columns} look like prices, which a preparation cannot follow far",
+                "use log returns (--transform log-return)",
+                columns=some([repr(raw.margin_names[j]) for j in prices]),
+            )
         )
 
 
@@ -92,6 +100,11 @@ def warn_of_unsteady_learning(pvalues: Any) -> None:
     if found > UNSTEADY_AT * tested + 3 * np.sqrt(UNSTEADY_AT * tested):
         where = f"in {found:,} of {tested:,} cells" if pvalues.ndim else f"p = {pvalues:.2g}"
         warn(
-            f"the learning rows hold a change themselves ({where}), so the monitor compares new "
-            "rows with a mixture; find it with changepoint_test, and drop the rows before it"
+            Diagnostic(
+                "unsteady_learning",
+                "the learning rows hold a change themselves ({evidence}), so the monitor "
+                "compares new rows with a mixture",
+                "find it with `changepoint_test|seqcop changepoint`, and drop the rows before it",
+                evidence=where,
+            )
         )

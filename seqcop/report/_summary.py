@@ -6,7 +6,8 @@ from typing import Any
 import xarray as xr
 
 from seqcop.report._kinds import Kind, judged_at, recognised
-from seqcop.report._parts import Block, Code, Table
+from seqcop.report._parts import Block, Code, Table, Verdict
+from seqcop.report.words._limits import led_by_diagnostics
 from seqcop.report.words._provenance import method, preparation, remarks
 
 
@@ -25,6 +26,8 @@ def summary(result: Any, *, level: float = 0.05) -> Summary:
 
 def findings(kind: Kind, result: xr.Dataset, level: float) -> list[Block]:
     blocks = [*kind.describe(result, judged_at(result, level)), *preparation(result)]
+    if isinstance(blocks[0], Verdict):
+        blocks[0] = led_by_diagnostics(result, blocks[0])
     return [block for block in blocks if not isinstance(block, Table) or block.rows]
 
 

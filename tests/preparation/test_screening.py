@@ -15,7 +15,7 @@ from seqcop.core.ranks._series import complete_rows, rank_series, status_of
 from seqcop.execution._cells import Cells
 from seqcop.panel._panel import as_panel
 from seqcop.preparation._census import census_of
-from seqcop.preparation._screening import Demands, prices_in, screened
+from seqcop.preparation._screening import Assumptions, prices_in, screened
 from seqcop.preparation._symptoms import unsteady_margins
 from seqcop.preparation._wandering import price_columns
 from seqcop.validity._raw_series import UNCHANGED, Design
@@ -33,21 +33,25 @@ def warnings_of(call):
 
 
 def screen(x, **more):
-    demands = Demands("random", "omit", 4, **more)
-    panel = screened(as_panel(x), demands)
-    Cells(panel, demands, 0, 0.0).status().compute()
+    assumptions = Assumptions("random", "omit", 4, **more)
+    panel = screened(as_panel(x), assumptions)
+    Cells(panel, assumptions, 0, 0.0).status().compute()
 
 
 def test_the_census_agrees_with_a_look_at_each_cell():
     rng = np.random.default_rng(1)
     values = rng.integers(0, rng.integers(1, 9, (1, 5, 40, 1)), (9, 5, 40, 2)).astype(float)
     values[rng.random(values.shape) < rng.random((1, 5, 40, 1)) ** 2] = np.nan
+    values *= rng.choice([1, -1], values.shape) ** (values < 2)  # and zeros of either sign
+    values[0, 0, :5] = -np.inf
     values = values.transpose(1, 2, 0, 3)
     census = census_of(values, 3)
     assert set(census.status) == {0, 1, 2, 3}
     for i, cell in enumerate(values.reshape(-1, 9, 2)):
         kept = cell[complete_rows(cell)]
         assert (census.status[i], census.rows[i]) == (status_of(cell, 3), len(kept))
+        assert list(census.infinite[i]) == list(np.isinf(cell).sum(axis=0))
+        assert list(census.missing[i]) == list(np.isnan(cell).sum(axis=0))
         assert list(census.tied[i]) == count_tied(max_ranks(kept))
 
 

@@ -252,7 +252,7 @@ def test_too_many_columns_are_no_evidence():
     x = normal_rows(100, 30, tau=0)
     text = seqcop.changepoint_test(x, smoothing="none", **QUICK).seqcop.summary()
     assert text.startswith("This test could not have found a change")
-    assert "Test the pairs" in text
+    assert "use pairwise_test" in text
     assert "split" not in text
     assert "pairs" not in seqcop.changepoint_test(x, target="spearman", **QUICK).seqcop.summary()
 

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 
 from seqcop.core._defaults import CusumOptions
+from seqcop.core._diagnostics import Diagnostic
 from seqcop.core._types import Floats, Integers, Numbers, Points
 from seqcop.core.cusum._dense import DenseGaps, DenseReplicates
 from seqcop.core.cusum._numbers import NumberCheck, NumberGaps, NumberHat
@@ -96,7 +97,7 @@ class BaseTarget:
     def bandwidth(self, series: RankedSeries, kind: str) -> int:
         return automatic_bandwidth(series.values, series.ranks, kind)
 
-    def cautions(self, series: RankedSeries, method: str) -> list[str]:
+    def cautions(self, series: RankedSeries, method: str) -> list[Diagnostic]:
         """Why a test of this series may mislead."""
         return []
 
@@ -204,7 +205,7 @@ def chosen_rows(rows: Numbers, count: int | None, unordered: bool) -> Numbers:
     return rows[spread_indices(len(rows), count)]
 
 
-def sparsity_cautions(target: BaseTarget, series: RankedSeries) -> list[str]:
+def sparsity_cautions(target: BaseTarget, series: RankedSeries) -> list[Diagnostic]:
     """For targets that count rows under a row in every column: in many columns there are none."""
     (n, d), ranks = series.ranks.shape, series.ranks
     if d < 4:
@@ -213,7 +214,13 @@ def sparsity_cautions(target: BaseTarget, series: RankedSeries) -> list[str]:
     if np.mean(under) >= 0.5:
         return []
     return [
-        f"{d} columns are too many for the joint {target.label}: hardly any row lies under "
-        "another in all of them, so the test can miss even a large change; use pairwise_test, "
-        "or target='spearman'"
+        Diagnostic(
+            "many_columns",
+            "{columns} columns are too many for the joint {target}: hardly any row lies under "
+            "another in all of them, so the test can miss even a large change",
+            "use `pairwise_test|--pairwise`, or `target='spearman'`",
+            "blind",
+            columns=d,
+            target=target.label,
+        )
     ]

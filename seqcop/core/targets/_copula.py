@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from seqcop.core._defaults import CusumOptions
+from seqcop.core._diagnostics import Diagnostic
 from seqcop.core._types import Floats, Numbers, Points
 from seqcop.core.cusum._problem import Engine
 from seqcop.core.cusum.copula._banded import BandedGaps, BandedReplicates
@@ -80,13 +81,17 @@ class Copula(BaseTarget):
     def influences_at(self, window: Any, points: Points) -> Floats:
         return influence(self.smoothing, self.derivatives, window, points)
 
-    def cautions(self, series: RankedSeries, method: str) -> list[str]:
+    def cautions(self, series: RankedSeries, method: str) -> list[Diagnostic]:
         cautions = sparsity_cautions(self, series)
         if isinstance(self.smoothing, BetaBinomial) and method != "permutation":
             cautions.append(
-                "with beta-binomial smoothing the multiplier test rejects too often, as in 18% of "
-                "stationary series of 100 rows; smoothing='beta' does not, and "
-                "method='permutation' is exact if the rows are independent"
+                Diagnostic(
+                    "betabinomial_level",
+                    "with beta-binomial smoothing the multiplier test rejects too often, as in "
+                    "18% of stationary series of 100 rows",
+                    "`smoothing='beta'` does not, and "
+                    "`method='permutation'` is exact if the rows are independent",
+                )
             )
         return cautions
 

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from seqcop.core._diagnostics import Diagnostic
 from seqcop.core._types import Floats, Numbers, Points
 from seqcop.core.cusum._means import MeanCheck, MeanGaps
 from seqcop.core.cusum._problem import Engine
@@ -77,7 +78,7 @@ class Distribution(BaseTarget):
             return 1
         return automatic_bandwidth(values, max_ranks(values), kind)
 
-    def cautions(self, series: RankedSeries, method: str) -> list[str]:
+    def cautions(self, series: RankedSeries, method: str) -> list[Diagnostic]:
         return sparsity_cautions(self, series)
 
     def gap_engine(self) -> type[Engine]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seqcop.core._diagnostics import Diagnostic
 from seqcop.core._types import Floats, Integers, Numbers
 from seqcop.core.machine._jit import kernel
 from seqcop.core.ranks._series import RankedSeries
@@ -44,7 +45,7 @@ class Kendall(UStatistic):
         by_chance = 0.5 ** (data.shape[-1] - 1)
         return (matrix / (1 - by_chance) for matrix in super().growing_influences(data, pieces))
 
-    def cautions(self, series: RankedSeries, method: str) -> list[str]:
+    def cautions(self, series: RankedSeries, method: str) -> list[Diagnostic]:
         return sparsity_cautions(self, series)
 
 

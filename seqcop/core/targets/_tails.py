@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from seqcop.core._checks import check_number
+from seqcop.core._diagnostics import Diagnostic
 from seqcop.core._types import Floats, Integers, Numbers
 from seqcop.core.ranks._ranks import FLOOR_TOLERANCE
 from seqcop.core.ranks._series import RankedSeries
@@ -53,12 +54,19 @@ class _Tail(GrowingTarget):
         """A chance, though a short window's tail may hold a little more than q of its rows."""
         return np.minimum(estimate, 1)
 
-    def cautions(self, series: RankedSeries, method: str) -> list[str]:
+    def cautions(self, series: RankedSeries, method: str) -> list[Diagnostic]:
         is_thin = _RELIABLE_TAIL <= self.q * series.n < _RELIABLE_STRONG_TAIL
         if method in ("hat", "asymptotic") and is_thin and self.estimate(series.ranks) > _STRONG:
             return [
-                f"with method={method!r} the test of so strong a {self.label} rejects too often "
-                f"below {_RELIABLE_STRONG_TAIL / self.q:,.0f} rows; use method='check'"
+                Diagnostic(
+                    "strong_tail",
+                    "with `method={method!r}` the test of so strong a {target} rejects too often "
+                    "below {rows:,.0f} rows",
+                    "use `method='check'`",
+                    method=method,
+                    target=self.label,
+                    rows=_RELIABLE_STRONG_TAIL / self.q,
+                )
             ]
         return []
 

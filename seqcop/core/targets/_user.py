@@ -6,6 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from seqcop.core._checks import check_flag, check_integer, check_returned
+from seqcop.core._diagnostics import Diagnostic
 from seqcop.core._types import Floats, Integers, Numbers
 from seqcop.core.ranks._ranks import rank_rows
 from seqcop.core.ranks._series import RankedSeries
@@ -97,7 +98,7 @@ class UserTarget(NumberTarget):
         n = samples.shape[1]
         return np.array([self._checked("growing_estimates", row, sizes.shape, n) for row in found])
 
-    def cautions(self, series: RankedSeries, method: str) -> list[str]:
+    def cautions(self, series: RankedSeries, method: str) -> list[Diagnostic]:
         """Influences on the wrong scale would make every p-value wrong."""
         m = min(series.n, max(_JACKKNIFED_ROWS, 2 * self.shortest_side))
         if method == "permutation":
@@ -112,6 +113,12 @@ class UserTarget(NumberTarget):
         if 0.6 <= abs(jackknife @ influences) / max(influences @ influences, 1e-300) <= 1.6:
             return []
         return [
-            f"the influences of {self.name} disagree with the jackknife of its estimate, so its "
-            "p-values may be wrong; check them, or use method='permutation', which needs none"
+            Diagnostic(
+                "wrong_influences",
+                "the influences of {target} disagree with the jackknife of its estimate, so its "
+                "p-values may be wrong",
+                "check them, or use `method='permutation'`, which needs none",
+                "serious",
+                target=self.name,
+            )
         ]

@@ -5,18 +5,11 @@ import math
 import numpy as np
 import xarray as xr
 
+from seqcop.core._diagnostics import Message, diagnostics_in
 from seqcop.report._parts import Block, Caution, Verdict
-from seqcop.report._reading import (
-    cell_dims,
-    row_count,
-    smallest_pvalue,
-    unit,
-    with_adjusted,
-)
-from seqcop.report._text import counted, percent
+from seqcop.report._reading import smallest_pvalue, unit, with_adjusted
+from seqcop.report._text import counted, percent, printable
 from seqcop.report.words._phrases import subject
-
-_JOINT_TARGETS = ("copula", "distribution", "kendall", "lower_tail", "upper_tail")
 
 
 def qualified(result: xr.Dataset, level: float, verdict: Verdict, *details: Block) -> list[Block]:
@@ -24,15 +17,25 @@ def qualified(result: xr.Dataset, level: float, verdict: Verdict, *details: Bloc
     if verdict.found:
         return [verdict, *details]
     result = with_adjusted(result)
-    if is_blind(result, level):
+    if _is_blind(result, level):
         claim = f"This test could not have found a change in {subject(result)}"
         verdict = Verdict(claim, verdict.evidence)
-    return [verdict, *details, *_too_few_replicates(result, level), *too_many_columns(result)]
+    return [verdict, *details, *_too_few_replicates(result, level)]
 
 
-def is_blind(result: xr.Dataset, level: float) -> bool:
-    sees_nothing = too_many_columns(result) and not np.any(result.get("statistic", 1) > 0)
-    return bool(sees_nothing) or smallest_pvalue(result) * _penalty(result) > level
+def led_by_diagnostics(result: xr.Dataset, verdict: Verdict) -> Verdict:
+    """A verdict that a diagnostic puts in doubt comes after its cause, and is no finding."""
+    grave = ("serious", "blind") if verdict.found is False else ("serious",)
+    for diagnostic in diagnostics_in(result.attrs):
+        if diagnostic.severity in grave:
+            cause = printable(Message(diagnostic.cause, **diagnostic.values))
+            return Verdict(f"Inconclusive: {cause}. {verdict.claim}", verdict.evidence)
+    return verdict
+
+
+def _is_blind(result: xr.Dataset, level: float) -> bool:
+    sees_nothing = len(result.attrs["margins"]) > 2 and not np.any(result.get("statistic", 1) > 0)
+    return sees_nothing or smallest_pvalue(result) * _penalty(result) > level
 
 
 def _penalty(result: xr.Dataset) -> float:
@@ -65,21 +68,3 @@ def _too_few_replicates(result: xr.Dataset, level: float) -> list[Caution]:
     if "pvalue_adjusted" in result and (result["pvalue"] <= floor * (1 + 1e-9)).any():
         return [Caution(f"{cause}, which this test reached. More replicates may find a change.")]
     return []
-
-
-def too_many_columns(result: xr.Dataset) -> list[Caution]:
-    """A joint distribution is seen through rows that lie below others: 1 in 2^d, if independent."""
-    d = len(result.attrs["margins"])
-    n = result.attrs["n_rows"] if cell_dims(result) else row_count(result) or result.attrs["n_rows"]
-    targets = np.atleast_1d(result.attrs.get("target", "copula"))
-    is_joint = all(str(target).startswith(_JOINT_TARGETS) for target in targets)
-    is_of_parts = "pair" in result.coords or result.attrs["seqcop_result"] == "margin_test"
-    if not is_joint or is_of_parts or d < 3 or 2**d <= n:
-        return []
-    return [
-        Caution(
-            f"With {d} series and {n:,} rows, few rows lie below another in every series, so a "
-            "joint test sees little unless the series move together. Test the pairs "
-            "(pairwise_test, or --pairwise)."
-        )
-    ]

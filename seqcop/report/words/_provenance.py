@@ -1,11 +1,13 @@
 """How a result came about: what was done to the data, and the settings."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
 from seqcop.analysis._account import with_most_resamples
+from seqcop.core._diagnostics import diagnostics_in
 from seqcop.report._parts import Block, Caution, Code, Table, Verdict
 from seqcop.report._reading import flags_of, only_variable, unit
 from seqcop.report._text import as_given, counted, listing, name, printable, some_names
@@ -90,9 +92,11 @@ def _bandwidth(result: xr.Dataset) -> str:
     return str(asked)
 
 
-def remarks(result: xr.Dataset) -> list[Block]:
+def remarks(result: xr.Dataset, worded: Callable[[str], str] = str) -> list[Block]:
     """The notes and warnings that the call recorded."""
-    notes, warnings = _lines(result, "seqcop_notes"), _lines(result, "seqcop_warnings")
+    notes, warnings = _lines(result, "seqcop_notes"), list[str]()
+    for diagnostic in diagnostics_in(result.attrs):
+        (notes if diagnostic.severity == "note" else warnings).append(printable(worded(diagnostic)))
     taus = {"tau", "tau_before", "tau_b", "tau_b_before"} & set(result)
     if taus and taus <= {"tau", "tau_before"} and "n_splits" in result.attrs:  # the first release's
         notes.append("this Kendall's tau is that of the data with any ties broken at random")

@@ -7,7 +7,6 @@ from seqcop.report._parts import Block, Caution, Table, Verdict
 from seqcop.report._reading import cell_dims, measures
 from seqcop.report._text import counted, interval_name, numbers, percent, pvalue_text, span, when
 from seqcop.report._views import unpadded
-from seqcop.report.words._limits import too_many_columns
 from seqcop.report.words._maps import median_date
 from seqcop.report.words._phrases import date_rows, masked, moves, not_tested, subject, where
 
@@ -22,8 +21,7 @@ def segments(result: xr.Dataset, level: float) -> list[Block]:
     changes = result.sizes["segment"] - 1
     count = {0: "No change was", 1: "One change was"}.get(changes, f"{changes} changes were")
     verdict = Verdict(f"{count} found in {subject(result)}", at_level, bool(changes))
-    cautions = [] if changes else too_many_columns(result)
-    return [verdict, Table(where(result)), regime_table(result), *cautions]
+    return [verdict, Table(where(result)), regime_table(result)]
 
 
 def regime_table(result: xr.Dataset) -> Table:
