@@ -6,7 +6,7 @@ from seqcop.core._types import Floats, Integers, Numbers
 from seqcop.core.machine._jit import inlined, subroutine
 
 _MOST_JOINED = 20  # rows, beyond which counting afresh is quicker
-_VECTOR = 32  # ranks that a compiled loop takes at a time; it takes any remainder one by one
+VECTOR = 32  # ranks that a compiled loop takes at a time; it takes any remainder one by one
 
 
 def by_column(samples: Numbers) -> Integers:
@@ -26,7 +26,7 @@ def new_window(d: int, n: int) -> tuple[Integers, Integers, Integers]:
 
 @inlined
 def whole_vectors(m: int) -> np.uint64:
-    return np.uint64((m + _VECTOR - 1) // _VECTOR * _VECTOR)
+    return np.uint64((m + VECTOR - 1) // VECTOR * VECTOR)
 
 
 @subroutine

@@ -12,14 +12,23 @@ from functools import lru_cache
 import numpy as np
 
 from seqcop.core._types import Floats, Integers, Numbers
-from seqcop.core.machine._jit import summing_kernel
+from seqcop.core.machine._jit import inlined, summing_kernel
 from seqcop.core.machine._simd import prefetch
 from seqcop.core.machine._slices import slices_of
-from seqcop.core.targets._growing import by_column, centre, grow_ranks, new_window
+from seqcop.core.targets._growing import (
+    VECTOR,
+    by_column,
+    centre,
+    grow_ranks,
+    new_window,
+    whole_vectors,
+)
 
 Scores = Callable[[int], Floats]
 _MOST_KEPT = 1024  # rows of the longest window whose scores are kept
 _TABLE = 2**20
+_WIDEST_STEP = 8  # between windows, on average; beyond it, ranking each afresh is quicker
+_TOGETHER = 8  # samples that use a window's scores while those are in the nearest cache
 
 
 def standardised(scores: Floats) -> Floats:
@@ -50,6 +59,11 @@ def _tables(scores: Scores, sizes: Integers) -> Iterator[tuple[Integers, Floats,
 
 def score_products(scores: Scores, samples: Numbers, sizes: Integers) -> Floats:
     """(B, S), for the first so many rows of (B, n, d) ranks."""
+    _, n, d = samples.shape
+    if d == 2 and n <= _MOST_KEPT and sizes[-1] <= _WIDEST_STEP * len(sizes):
+        padded = np.zeros((len(samples), 2, n + VECTOR), dtype=np.int16)
+        padded[..., :n] = samples.swapaxes(1, 2)
+        return _sorted_products(padded, *next(_tables(scores, sizes)))
     columns = by_column(samples)
     parts = [_products(columns, *table) for table in _tables(scores, sizes)]
     return parts[0] if len(parts) == 1 else np.hstack(parts)
@@ -63,6 +77,46 @@ def score_influences(scores: Scores, ranks: Numbers, sizes: Integers, spread: fl
         _fill_influences(samples, some, table, starts, spread, matrices, done)
         done += len(some)
     return matrices.reshape(*ranks.shape[:-2], *matrices.shape[1:])
+
+
+@summing_kernel
+def _sorted_products(samples: Integers, sizes: Integers, table: Floats, starts: Integers) -> Floats:
+    """`_products` of two columns, with the rows in the order of the first.
+
+    Only the second's scores are then read out of order, and such reads take most of the time.
+    """
+    count, _, room = samples.shape
+    means = np.empty((count, len(sizes)))
+    windows = np.zeros((_TOGETHER, 2, room + 1), dtype=np.int16)  # by turns, the old and the new
+    for first in range(0, count, _TOGETHER):
+        for s in range(len(sizes)):
+            m, scores = sizes[s], table[starts[s] :]
+            for b in range(first, min(count, first + _TOGETHER)):
+                own = b - first
+                for row in range(sizes[s - 1] if s else 0, m):
+                    old, new = windows[own, row % 2], windows[own, 1 - row % 2]
+                    _insert(samples[b, 0], samples[b, 1], row, old, new)
+                seconds, products = windows[own, m % 2, 1:], 0.0
+                for i in range(np.uint64(m)):
+                    products += scores[i] * scores[np.uint16(seconds[i])]
+                means[b, s] = products / m
+    return means
+
+
+@inlined
+def _insert(xs: Integers, ys: Integers, row: int, old: Integers, new: Integers) -> None:
+    """Let a row join. A window's entry r is y's rank, from 0, in the row whose x has rank r."""
+    x, y, last, one = xs[row], ys[row], np.int16(row), np.uint64(1)
+    under_x = under_y = np.int16(0)
+    for i in range(whole_vectors(row)):
+        is_in = np.int16(i) < last
+        under_x = np.int16(under_x + np.int16((xs[i] < x) & is_in))
+        under_y = np.int16(under_y + np.int16((ys[i] < y) & is_in))
+    for i in range(whole_vectors(row + 1)):
+        kept, moved = old[i + one], old[i]
+        rank = kept if np.int16(i) < under_x else moved
+        new[i + one] = np.int16(rank + np.int16(rank >= under_y))
+    new[under_x + 1] = under_y
 
 
 @summing_kernel
