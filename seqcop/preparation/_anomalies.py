@@ -4,7 +4,6 @@ Functions take (column, row) values, with NaN for gaps, and a model for each col
 """
 
 import numpy as np
-from scipy.special import boxcox
 
 from seqcop.core._calendar import Calendar
 from seqcop.core._types import Floats, Integers
@@ -15,7 +14,7 @@ from seqcop.preparation._level import (
     refit_level,
     sketched_deviances,
 )
-from seqcop.preparation._model import SEASON, Plan, Records
+from seqcop.preparation._model import SEASON, Plan, Records, subset
 from seqcop.preparation._period import found_periods
 from seqcop.preparation._scores import (
     counts_of,
@@ -51,12 +50,17 @@ def _tamed(columns: Floats, quantiles: Floats) -> Floats:
 
 def _on_scale(columns: Floats, models: Records) -> Floats:
     """Box and Cox's power, which goes on as a line below the values that it was fitted to."""
-    scaled = (columns / models["unit"][:, None]).clip(-_LARGEST, _LARGEST)
+    scaled = columns / models["unit"][:, None]
+    scaled.clip(-_LARGEST, _LARGEST, out=scaled)
     scaled += models["offset"][:, None]
-    bent = np.flatnonzero(models["power"] != 1)
-    moved, power, lowest = scaled[bent], models["power"][bent, None], models["lowest"][bent, None]
-    below = np.minimum(moved - lowest, 0) / np.maximum(lowest - moved, lowest)
-    scaled[bent] = boxcox(np.maximum(moved, lowest), power) + below * lowest**power
+    for power in _POWERS[1:]:
+        if (is_bent := models["power"] == power).any():
+            moved, lowest = scaled[bent := subset(is_bent)], models["lowest"][bent, None]
+            within = np.maximum(moved, lowest)
+            curved = 3 * (np.cbrt(within) - 1) if power else np.log(within)
+            if (moved < lowest).any():
+                curved += (moved - within) / np.maximum(lowest - moved, lowest) * lowest**power
+            scaled[bent] = curved
     return scaled
 
 
@@ -118,7 +122,7 @@ class _Fitter:
         models["tie_table"] = tie_tables(ordered)
         low, high = _ties.intervals(columns, models, self.calendar.times)
         draws = _ties.uniforms(models, self.calendar)
-        middles = _ties.middles(low, high, draws)
+        middles = _ties.middles(low, high, draws, models)
         choose_level(middles, self.calendar, self.plan, self.breaks[which], models)
         refit_level(_ties.drawn(low, high, draws), self.calendar, self.plan, models)
         if (is_moving := models["removed"] > 0).any():
@@ -146,10 +150,12 @@ def fit_anomalies(
         tamed = _tamed(columns, quantiles) / _units(quantiles)[:, None]
         models["found_period"] = fitter.periods(tamed)
     is_tied = _ties.many_ties(ordered)
-    if len(which := np.flatnonzero(is_tied)):
-        models[which] = fitter.tied(which, columns[which], ordered[which], models[which])
-    if len(which := np.flatnonzero(~is_tied)):
-        models[which] = fitter.continuous(which, columns[which], ordered[which], models[which])
+    for is_chosen, fit in ((is_tied, fitter.tied), (~is_tied, fitter.continuous)):
+        if is_chosen.any():
+            which = subset(is_chosen)
+            models[which] = fit(
+                np.flatnonzero(is_chosen), columns[which], ordered[which], models[which]
+            )
     standard = standardised(columns, calendar, models)
     tables = score_tables(standard)
     models["score_table"] = tables * ~look_normal(standard, tables)[:, None, None]
@@ -160,7 +166,7 @@ def standardised(columns: Floats, calendar: Calendar, models: Records) -> Floats
     """On the working scale, less the level and over the spread."""
     level, spread = level_and_spread(calendar, models)
     is_tied, result = models["tie_key"] > 0, np.empty(columns.shape)
-    plain = np.flatnonzero(~is_tied)
+    plain = subset(~is_tied)
     result[plain] = (_on_scale(columns[plain], models[plain]) - level[plain]) / spread[plain]
     if len(tied := np.flatnonzero(is_tied)):
         bounds = _ties.intervals(columns[tied], models[tied], calendar.times)

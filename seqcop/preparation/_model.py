@@ -92,6 +92,11 @@ def records(flat: Floats, kind: np.dtype[Any]) -> Records:
     return flat.view(kind)[..., 0]
 
 
+def subset(is_chosen: Flags) -> Any:
+    """An index of the chosen columns, which copies nothing if all are."""
+    return slice(None) if is_chosen.all() else np.flatnonzero(is_chosen)
+
+
 def mark(models: Records, step: int, is_taken: Flags) -> None:
     models["removed"] = models["removed"].astype(np.int64) | step * is_taken
 

@@ -1,11 +1,11 @@
 """What a fitted preparation did, in a few numbers a column."""
 
 import numpy as np
-from scipy.special import ndtr
 
 from seqcop.core._calendar import Calendar
 from seqcop.core._types import Floats
 from seqcop.preparation._model import MODEL, records
+from seqcop.preparation._ties import tied_share
 
 _SHIFT_FIELDS = ("n_shifts", "first_shift", "last_shift")
 FIELDS = ("removed", "period", "ar_order", "n_leads", "tied_share", *_SHIFT_FIELDS)
@@ -28,8 +28,7 @@ def record_of(model: Floats, calendar: Calendar) -> Floats:
     sources = models["lead_column"]
     is_used = models["lead_size"] != 0
     leads = (is_used & (sources != np.arange(models.shape[-1])[:, None])).sum(axis=-1)
-    ends = ndtr(models["tie_table"][..., 1, :])
-    tied = (ends[..., 1::2] - ends[..., ::2]).max(axis=-1) * (models["removed"] > 0)
+    tied = tied_share(models) * (models["removed"] > 0)
     rows = shift_rows(model, calendar)
     fields = models["removed"], period, models["order"], leads, tied
     shifts = models["break_count"], rows[..., 0], np.fmax.reduce(rows, axis=-1)

@@ -1,9 +1,12 @@
 """Tables that take values to normal scores: (2, knots) arrays of values, and of their scores."""
 
+import math
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from seqcop.core._types import Floats, Integers
+from seqcop.core.machine._jit import inplace_kernel
 from seqcop.preparation._model import SCORE_KNOTS, TIE_KNOTS
 
 FARTHEST_SCORE = 6.0
@@ -39,18 +42,44 @@ def tie_tables(ordered: Floats) -> Floats:
     return np.stack([values.repeat(2, axis=1), scores.clip(-FARTHEST_SCORE, FARTHEST_SCORE)], 1)
 
 
+def _squares(columns: Floats) -> Floats:
+    filled = np.where(gaps, 0.0, columns) if (gaps := np.isnan(columns)).any() else columns
+    return np.vecdot(filled, filled)
+
+
 def look_normal(anomalies: Floats, tables: Floats) -> np.ndarray:
     """Whether standardised columns are as close to their scores as normal ones would be.
 
     A persistent series tells little of its margin, and scores would only bend its steps.
     """
-    filled, counts = np.nan_to_num(anomalies), counts_of(anomalies)
-    steps = np.diff(anomalies)
-    jumps = np.nansum(steps**2, axis=1) / np.maximum(counts_of(steps), 1)
-    rho = (1 - jumps * counts / (2 * (filled**2).sum(axis=1) + 1e-280)).clip(-1, 1)
+    counts, steps = counts_of(anomalies), np.diff(anomalies)
+    jumps = _squares(steps) / np.maximum(counts_of(steps), 1)
+    rho = (1 - jumps * counts / (2 * _squares(anomalies) + 1e-280)).clip(-1, 1)
     values, scores = tables[:, 0], tables[:, 1]
     misfit = np.average((values - scores) ** 2, weights=np.exp(-(scores**2) / 2), axis=1)
     return misfit * counts * (1 - rho**2) / (1 + rho**2) < _NORMAL_MISFIT
+
+
+@inplace_kernel
+def _look_up(columns: Floats, tables: Floats, upper: bool, passed: Integers, out: Floats) -> None:
+    last = tables.shape[2] - 1
+    for j in range(len(columns)):
+        values, knots, levels = columns[j], tables[j, 0], tables[j, 1]
+        slope = (levels[last] - levels[0]) / (knots[last] - knots[0] + 1e-140)
+        for k in range(last + 1):  # counting is quicker than searching so few
+            knot = knots[k]
+            for i in range(len(values)):
+                is_passed = knot <= values[i] if upper else knot < values[i]
+                passed[i] = is_passed + (passed[i] if k else 0)
+        for i in range(len(values)):
+            k, value = passed[i], values[i]
+            if k == 0:
+                out[j, i] = levels[0] - math.log1p(slope * (knots[0] - value))
+            elif k > last:
+                out[j, i] = levels[last] + math.log1p(slope * (value - knots[last]))
+            else:
+                share = (value - knots[k - 1]) / (knots[k] - knots[k - 1])
+                out[j, i] = (1 - share) * levels[k - 1] + share * levels[k]
 
 
 def looked_up(columns: Floats, tables: Floats, upper: bool) -> Floats:
@@ -58,19 +87,6 @@ def looked_up(columns: Floats, tables: Floats, upper: bool) -> Floats:
 
     Beyond the knots they go on rising, but slowly, so that a record is not an outlier.
     """
-    knots, levels, count = tables[:, 0], tables[:, 1], tables.shape[2]
-    passed = np.zeros(columns.shape, dtype=np.uint8)
-    for knot in knots.T[..., None]:
-        passed += (knot <= columns if upper else knot < columns).view(np.uint8)
-    right = passed.clip(1, count - 1) + count * np.arange(len(columns))[:, None]
-    start, stop, low, high = (
-        table.take(at) for table in (knots, levels) for at in (right - 1, right)
-    )
-    is_beyond = (passed == 0) | (passed == count)
-    share = (columns - start) / np.where(is_beyond, np.inf, stop - start)
-    scores = (1 - share) * low + share * high
-    j, i = np.nonzero(is_beyond)
-    end, sign = np.where(passed[j, i] > 0, -1, 0), np.where(passed[j, i] > 0, 1, -1)
-    slopes = (levels[:, -1] - levels[:, 0]) / (knots[:, -1] - knots[:, 0] + 1e-140)
-    scores[j, i] = levels[j, end] + sign * np.log1p(slopes[j] * abs(columns[j, i] - knots[j, end]))
+    scores, passed = np.empty(columns.shape), np.empty(columns.shape[1], np.int64)
+    _look_up(np.ascontiguousarray(columns), np.array(tables, order="C"), upper, passed, scores)
     return scores

@@ -4,9 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from seqcop.core._types import Floats, Integers
+from seqcop.core._types import Flags, Floats, Integers
+from seqcop.core.machine._jit import inplace_kernel
 from seqcop.preparation._model import MOST_HARMONICS
-from seqcop.preparation._regression import Seen, applied, whitening
+from seqcop.preparation._regression import RIDGE, ar1_fits
 
 _EMPTY_SLOT_WEIGHT = 1e-4  # keeps the season bounded where there are no rows
 _EVIDENCE = 9.0  # beyond Akaike's criterion; noise has this much in 1 of 200 series
@@ -23,59 +24,99 @@ def _waves(slot_count: int) -> Floats:
     return table
 
 
-def season_at(sizes: Floats, slots: Integers, slot_count: int) -> Floats:
-    return applied(_waves(slot_count).T[:, : sizes.shape[1]], sizes).take(slots, axis=1)
+def _applied(matrices: Floats, vectors: Floats) -> Floats:
+    """Column by column, so that no result depends on which columns share a block."""
+    return (matrices @ vectors[..., None])[..., 0]
 
 
-def _slow_noise(residuals: Floats, seen: Seen, length: int) -> Floats:
-    """The spectrum at waves a few times `length` long, from the steps between blocks' sums."""
-    blocks = residuals.shape[1] // length
-    sums = np.add.reduceat(residuals[:, : blocks * length], np.arange(blocks) * length, axis=1)
-    return (np.diff(sums) ** 2).sum(axis=1) / (2 * np.maximum(seen.counts - length, 1))
+def season_by_slot(sizes: Floats, slot_count: int) -> Floats:
+    return _applied(_waves(slot_count).T[:, : sizes.shape[1]], sizes)
+
+
+def _whitening(grams: Floats) -> Floats:
+    """The lower triangles that make waves orthonormal in their order. Zero ones stay zero."""
+    lengths = np.sqrt(np.diagonal(grams, axis1=1, axis2=2))
+    scales = 1 / np.where(lengths > 0, lengths, np.inf)
+    correlations, diagonal = grams * scales[:, None] * scales[..., None], np.arange(grams.shape[1])
+    correlations[:, diagonal, diagonal] = 1 + RIDGE
+    return np.tril(np.linalg.inv(np.linalg.cholesky(correlations))) * scales[:, None]
+
+
+@inplace_kernel
+def _add_by_slot(values: Floats, slots: Integers, sums: Floats) -> None:
+    for j in range(len(values)):
+        for i in range(len(slots)):
+            sums[j, slots[i]] += values[j, i]
+
+
+@inplace_kernel
+def _impose(values: Floats, is_seen: Flags, slots: Integers, table: Floats, scales: bool) -> None:
+    for j in range(len(values)):
+        is_neutral = True
+        for slot in range(table.shape[1]):
+            is_neutral &= table[j, slot] == scales
+        for i in range(0 if is_neutral else len(slots)):
+            value, season = values[j, i], table[j, slots[i]]
+            values[j, i] = value * season if scales else value + season * is_seen[j, i]
 
 
 class SeasonFit:
-    """Least squares on one cycle's waves, for columns with these gaps."""
+    """Least squares on one cycle's waves, for columns with these gaps, which hold zeros."""
 
-    def __init__(self, slots: Integers, slot_count: int, period: float, seen: Seen) -> None:
-        self.slots, self.slot_count, self.period, self.seen = slots, slot_count, period, seen
+    def __init__(self, slots: Integers, slot_count: int, period: float, is_seen: Flags) -> None:
+        self._slots, self._slot_count, self.period = slots.astype(np.uint32), slot_count, period
         self.most = max(1, min(MOST_HARMONICS, slot_count // 2, int(period / 2 + 0.25)))
-        self._waves = _waves(slot_count)[: 2 * self.most + 1]
-        self._bins = (slots + slot_count * np.arange(len(seen.mask))[:, None]).ravel()
-        least = _EMPTY_SLOT_WEIGHT * seen.counts[:, None] / slot_count
-        weights = np.maximum(self._slot_sums(seen.mask), least)
-        kinds = weights[:1] if (weights == weights[0]).all() else weights
-        self._triangles = whitening((self._waves * kinds[:, None]) @ self._waves.T)
+        self._waves, self._is_seen = _waves(slot_count)[: 2 * self.most + 1], is_seen
+        kinds = is_seen[:1] if (is_seen == is_seen[0]).all() else is_seen
+        self._per_slot = self._slot_sums(kinds.astype(np.float64))
+        self._counts = self._per_slot.sum(axis=1, keepdims=True)
+        weights = np.maximum(self._per_slot, _EMPTY_SLOT_WEIGHT * self._counts / slot_count)
+        self._triangles = _whitening((self._waves * weights[:, None]) @ self._waves.T)
 
     def _slot_sums(self, values: Floats) -> Floats:
-        sums = np.bincount(self._bins, values.ravel(), len(values) * self.slot_count)
-        return np.asarray(sums, np.float64).reshape(-1, self.slot_count)
+        _add_by_slot(values, self._slots, sums := np.zeros((len(values), self._slot_count)))
+        return sums
 
     def weights(self, values: Floats) -> Floats:
         """On the orthonormal waves, whose squares are what each explains beyond those before."""
-        return applied(self._triangles, applied(self._waves, self._slot_sums(values)))
+        return _applied(self._triangles, _applied(self._waves, self._slot_sums(values)))
 
     def sizes(self, weights: Floats, harmonics: Floats) -> Floats:
         """Of the waves, when each column has so many harmonics."""
         is_used = np.arange(weights.shape[1]) <= 2 * harmonics[:, None]
-        return applied(self._triangles.mT, weights * (is_used & (harmonics[:, None] > 0)))
+        return _applied(self._triangles.mT, weights * (is_used & (harmonics[:, None] > 0)))
 
-    def at_rows(self, sizes: Floats) -> Floats:
-        return season_at(sizes, self.slots, self.slot_count) * self.seen.mask
+    def add(self, values: Floats, sizes: Floats) -> None:
+        if sizes.any():
+            season = season_by_slot(sizes, self._slot_count)
+            _impose(values, self._is_seen, self._slots, season, False)
+
+    def shrink(self, values: Floats, sizes: Floats) -> Floats:
+        """Divide the values by the exponential of a season, and return that season's sums."""
+        logs = season_by_slot(sizes, self._slot_count)
+        _impose(values, self._is_seen, self._slots, np.exp(-logs), True)
+        return np.vecdot(logs, self._per_slot)
+
+    def _slow_noise(self, residuals: Floats, length: int) -> Floats:
+        """The spectrum at waves a few times `length` long, from the steps between blocks' sums."""
+        blocks = (np.arange(n := residuals.shape[1]) // length).astype(np.uint32)
+        _add_by_slot(residuals, blocks, sums := np.zeros((len(residuals), n // length + 1)))
+        steps = sums[:, 1:-1] - sums[:, :-2]
+        return np.vecdot(steps, steps) / (2 * np.maximum(self._counts[:, 0] - length, 1))
 
     def harmonics(self, values: Floats, weights: Floats, doubt: float) -> Floats:
         """Akaike's choice, with each harmonic judged against the noise at its own frequency.
 
         None are taken without more evidence than that, and `doubt` asks for still more.
         """
-        counts, orders = self.seen.counts[:, None], np.arange(1, self.most + 1)
+        counts, orders = self._counts, np.arange(1, self.most + 1)
         most = (counts // _VALUES_A_HARMONIC).clip(1, self.most)
-        residuals = values - self.at_rows(self.sizes(weights, most[:, 0]))
-        variance, rho = (part[:, None] for part in self.seen.lag_one(residuals))
+        self.add(residuals := values.copy(), -self.sizes(weights, most[:, 0]))
+        variance, rho, _ = ar1_fits(residuals, self._is_seen)[..., None]
         cosines = np.cos(2 * np.pi * orders / self.period)
         noise = variance * (1 - rho**2) / ((1 - rho) ** 2 + 2 * rho * (1 - cosines) + 1e-12)
         for k in orders[12 * orders <= self.period]:  # slow waves, where memory may be longer
-            slow = _slow_noise(residuals, self.seen, int(self.period / (2 * k)))
+            slow = self._slow_noise(residuals, int(self.period / (2 * k)))
             noise[:, k - 1] = np.maximum(noise[:, k - 1], slow)
         explained = weights[:, 1::2] ** 2 + weights[:, 2::2] ** 2
         gains = (counts - 2 * most) * np.log1p(explained / (counts * noise))

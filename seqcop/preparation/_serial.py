@@ -7,7 +7,7 @@ as they have. Functions take (column, row) anomalies, with NaN for gaps.
 import numpy as np
 
 from seqcop.core._types import Floats, Integers
-from seqcop.core.machine._jit import inplace_kernel
+from seqcop.core.machine._jit import inplace_kernel, summing_kernel
 from seqcop.preparation._model import FEWEST_VALUES, MOST_LAGS, SERIAL, Records, mark
 
 _LAG_COST = 2.5  # of a further lag, once a column has some
@@ -16,18 +16,20 @@ _COMPANION_COST = 4.5  # for the others: filtering one column alone would blur t
 _FORGOTTEN = 0.9  # of the variance; a gap that leaves this much unknown restarts the lattice
 
 
-@inplace_kernel
-def _burg(forward: Floats, backward: Floats, reflections: Floats, counts: Floats) -> None:
-    """From two copies of the columns: each lag's reflection, and how many pairs it rests on."""
-    n = forward.shape[1]
-    for j in range(len(forward)):
+@summing_kernel
+def _burg(columns: Floats, work: Floats, reflections: Floats, counts: Floats) -> None:
+    """Each lag's reflection, and how many pairs it rests on."""
+    n, forward, earlier = columns.shape[1], work[0], work[1]
+    for j in range(len(columns)):
+        for i in range(n):
+            forward[i] = earlier[i] = columns[j, i]
         for lag in range(1, MOST_LAGS + 1):
-            later, earlier = forward[j, lag:], backward[j]
-            product, squares, count = 0.0, 1e-280, 0
+            later, product, squares, count = forward[lag:], 0.0, 1e-280, 0
             for i in range(n - lag):
                 f, b = later[i], earlier[i]
-                if f + b == f + b:  # neither is a gap
-                    product, squares, count = product + f * b, squares + (f * f + b * b), count + 1
+                is_pair = (f == f) & (b == b)
+                f, b = f if is_pair else 0.0, b if is_pair else 0.0
+                product, squares, count = product + f * b, squares + f * f + b * b, count + is_pair
             if count < FEWEST_VALUES - 1 or count < 5 * lag:
                 break
             reflection = (2 - 1e-12) * product / squares
@@ -40,7 +42,7 @@ def _burg(forward: Floats, backward: Floats, reflections: Floats, counts: Floats
 def fit_own_lags(anomalies: Floats, d: int, models: Records, is_forced: bool) -> None:
     """The likeliest order of at least 1, for columns with evidence of any. A cell has d of them."""
     reflections, counts = np.zeros((2, len(anomalies), MOST_LAGS))
-    _burg(anomalies.copy(), anomalies.copy(), reflections, counts)
+    _burg(anomalies, np.empty((2, anomalies.shape[1])), reflections, counts)
     gains = np.where(counts > 0, -counts * np.log1p(-(reflections**2)) - _LAG_COST, -np.inf)
     scores = _LAG_COST + gains.cumsum(axis=1)
     evidence = (scores - np.arange(MOST_LAGS)).max(axis=1).reshape(-1, d)

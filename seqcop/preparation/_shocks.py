@@ -23,6 +23,7 @@ from seqcop.preparation._model import (
     Plan,
     Records,
     records,
+    subset,
 )
 from seqcop.preparation._scores import counts_of, looked_up, score_tables
 from seqcop.preparation._serial import fit_own_lags, own_shocks
@@ -72,12 +73,13 @@ def _run(
     models, states = records(model, MODEL).reshape(-1), records(state, STATE).reshape(-1)
     columns = np.ascontiguousarray(np.swapaxes(values, -1, -2), np.float64).reshape(len(models), n)
 
-    used = np.flatnonzero(_can_be_fitted(columns) if plan else models["deviation"])
-    standard, own = np.full(columns.shape, np.nan), models[used]
-    if len(used) and plan:
-        standard[used] = fit_anomalies(columns[used], used, d, calendar, plan, own)
+    is_used = _can_be_fitted(columns) if plan else models["deviation"] != 0
+    standard, own = np.full(columns.shape, np.nan), models[used := subset(is_used)]
+    if len(own) and plan:
+        places = np.flatnonzero(is_used)
+        standard[used] = fit_anomalies(columns[used], places, d, calendar, plan, own)
         models[used] = own
-    elif len(used):
+    elif len(own):
         standard[used] = anomalies(columns[used], calendar, own)
 
     shocks = _prediction_errors(standard, d, models, states, plan)

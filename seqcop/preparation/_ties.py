@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from seqcop.core._calendar import Calendar
 from seqcop.core._types import Flags, Floats
-from seqcop.preparation._model import TREND, TREND_STRETCHES, Records
+from seqcop.preparation._model import TREND, TREND_STRETCHES, Records, subset
 from seqcop.preparation._scores import FARTHEST_SCORE, counts_of, looked_up
 
 _COMMON_VALUE, _COMMON_BOUND = 0.15, 0.02  # shares of a column
@@ -22,10 +22,11 @@ MOSTLY_TIED = 0.8  # beyond this share, the few other values would pass for sign
 
 def many_ties(ordered: Floats) -> Flags:
     """Whether each sorted column has a common value, or piles up at its least or greatest."""
-    counts, places = counts_of(ordered)[:, None], np.arange(ordered.shape[1])
-    run = np.maximum(_FEWEST_TIED, _COMMON_VALUE * counts).astype(np.int64)
-    ahead = np.take_along_axis(ordered, np.minimum(places + run - 1, places[-1]), axis=1)
-    common = ((ahead == ordered) & (places + run <= counts)).any(axis=1)
+    counts, common = counts_of(ordered)[:, None], np.zeros(len(ordered), bool)
+    runs = np.maximum(_FEWEST_TIED, _COMMON_VALUE * counts[:, 0]).astype(np.int64)
+    for run in np.unique(runs):
+        alike = ordered[which := subset(runs == run)]
+        common[which] = (alike[:, run - 1 :] == alike[:, : 1 - run]).any(axis=1)
     pile = np.maximum(_FEWEST_TIED, _COMMON_BOUND * counts).astype(np.int64)
     ends = np.hstack([0 * pile, pile - 1, counts - pile, counts - 1])
     least, low, high, greatest = np.take_along_axis(ordered, ends, axis=1).T
@@ -35,8 +36,9 @@ def many_ties(ordered: Floats) -> Flags:
 def tie_keys(columns: Floats, cells: np.ndarray) -> Floats:
     """Seeds that depend on a column's values and not its place, yet differ for twins in a cell."""
     keys: dict[tuple[int, int], None] = {}
-    for column, cell in zip(columns, cells, strict=True):
-        key = 1 + zlib.crc32(np.nan_to_num(column).astype("<f8").tobytes())
+    filled = np.ascontiguousarray(np.where(np.isnan(columns), 0.0, columns), "<f8")
+    for column, cell in zip(filled, cells.tolist(), strict=True):
+        key = 1 + zlib.crc32(column)
         while (cell, key) in keys:
             key += 1
         keys[cell, key] = None
@@ -65,17 +67,23 @@ def intervals(columns: Floats, models: Records, times: Floats) -> tuple[Floats, 
 
 def drawn(low: Floats, high: Floats, draws: Floats) -> Floats:
     """Standard normal values within the intervals."""
-    points, wide = high.copy(), high - low > 1e-9
-    low, high = low[wide], high[wide]
-    below, within = ndtr(low), ndtr(high) - ndtr(low)
-    points[wide] = ndtri((below + draws[wide] * within).clip(1e-300, 1 - 1e-16)).clip(low, high)
+    points, wide = high.copy(), np.flatnonzero(high - low > 1e-9)
+    low, high = low.take(wide), high.take(wide)
+    below = ndtr(low)
+    shares = below + draws.take(wide) * (ndtr(high) - below)
+    points.ravel()[wide] = ndtri(shares.clip(1e-300, 1 - 1e-16)).clip(low, high)
     return points
 
 
-def middles(low: Floats, high: Floats, draws: Floats) -> Floats:
+def tied_share(models: Records) -> Floats:
+    """That of each column's commonest knot."""
+    ends = ndtr(models["tie_table"][..., 1, :])
+    return (ends[..., 1::2] - ends[..., ::2]).max(axis=-1)
+
+
+def middles(low: Floats, high: Floats, draws: Floats, models: Records) -> Floats:
     """The intervals' medians, which show a season or a shift without the noise of the draws."""
-    widest = np.nanmax(ndtr(high) - ndtr(low), axis=1, keepdims=True)
-    return drawn(low, high, np.where(widest > MOSTLY_TIED, draws, 0.5))
+    return drawn(low, high, np.where(tied_share(models)[:, None] > MOSTLY_TIED, draws, 0.5))
 
 
 def fit_floors(high: Floats, models: Records, times: Floats) -> None:

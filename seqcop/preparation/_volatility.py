@@ -4,12 +4,13 @@ A shock's variance is 1 + arch (last square - 1) + garch (last variance - 1), ti
 Functions take (column, row) shocks. Breaks are times, in order and padded with infinity.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from seqcop.core._types import Flags, Floats, Integers
-from seqcop.core.machine._jit import inplace_kernel
+from seqcop.core.machine._jit import inplace_kernel, summing_kernel
 from seqcop.preparation._drift import shortest_regime
 from seqcop.preparation._model import (
     FEWEST_VALUES,
@@ -19,8 +20,10 @@ from seqcop.preparation._model import (
     Plan,
     Records,
     mark,
+    subset,
 )
-from seqcop.preparation._regression import TINY
+from seqcop.preparation._regression import TINY, dot
+from seqcop.preparation._scores import counts_of
 
 _ARCH = (0.02, 0.04, 0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3, 0.4)
 _PERSISTENCE = (0.4, 0.6, 0.75, 0.85, 0.9, 0.94, 0.97, 0.985, 0.995)
@@ -58,17 +61,24 @@ def _best_garch(squares: Floats) -> tuple[Floats, Floats]:
     return GARCH_MODELS[deviances.argmin(axis=1)], -deviances.min(axis=1)
 
 
-def _hint_at_clusters(squares: Floats, is_seen: Flags) -> Flags:
+@inplace_kernel
+def _hint_at_clusters(squares: Floats, work: Floats, hints: Flags) -> None:
     """Whether sizes correlate with a short, middling or long average of those before them."""
-    sizes, counts = np.minimum(np.sqrt(squares), 3.0), is_seen.sum(axis=1)
-    sizes = (sizes - (sizes.sum(axis=1) / counts)[:, None]) * is_seen
-    sums, hints = sizes.cumsum(axis=1), np.zeros(len(sizes), dtype=bool)
-    for span in _HINT_SPANS:
-        recent = sums[:, :-1].copy()
-        recent[:, span:] -= sums[:, : -span - 1]
-        noise = np.sqrt(np.vecdot(sizes, sizes) * np.vecdot(recent, recent) / counts)
-        hints |= np.vecdot(sizes[:, 1:], recent) > _HINT * noise
-    return hints
+    sizes, sums, recent, n = work[0], work[1], work[2], squares.shape[1]
+    for j in range(len(squares)):
+        total, count, running = 0.0, 0, 0.0
+        for i in range(n):
+            sizes[i] = min(math.sqrt(squares[j, i]), 3.0)
+            if squares[j, i] == squares[j, i]:
+                total, count = total + sizes[i], count + 1
+        for i in range(n):
+            sizes[i] = sizes[i] - total / count if squares[j, i] == squares[j, i] else 0.0
+            sums[i], running = running, running + sizes[i]
+        for span in _HINT_SPANS:
+            for i in range(n):
+                recent[i] = sums[i] - sums[max(i - span, 0)]
+            noise = math.sqrt(dot(sizes, sizes) * dot(recent, recent) / count)
+            hints[j] |= dot(sizes, recent) > _HINT * noise
 
 
 def regimes_at(times: Floats, breaks: Floats) -> Integers:
@@ -83,22 +93,44 @@ def breaks_of(models: Records) -> Floats:
     return np.where(is_used, models["breaks"], np.inf)
 
 
-def _regime_sums(values: Floats, regimes: Integers) -> Floats:
-    bins = regimes + (MOST_BREAKS + 1) * np.arange(len(values))[:, None]
-    sums = np.bincount(bins.ravel(), values.ravel(), (MOST_BREAKS + 1) * len(values))
-    return np.asarray(sums, np.float64).reshape(len(values), MOST_BREAKS + 1)
+def _edges(times: Floats, breaks: Floats) -> Integers:
+    """Each regime's first row, and then the number of rows."""
+    edges = np.zeros((len(breaks), MOST_BREAKS + 2), np.int64)
+    edges[:, 1:-1], edges[:, -1] = times.searchsorted(breaks), len(times)
+    return edges
 
 
-def _by_row(by_regime: Floats, regimes: Integers) -> Floats:
-    return np.take_along_axis(by_regime, regimes, axis=1) if regimes.any() else by_regime[:, :1]
+@summing_kernel
+def _scale_squares(squares: Floats, edges: Integers, moments: Floats) -> None:
+    """Cap each regime's squares, and divide them by their mean.
+
+    `moments` get its count, that mean, and the sum of the new squares' squares.
+    """
+    for j in range(len(squares)):
+        for regime in range(MOST_BREAKS + 1):
+            own = squares[j][edges[j, regime] : edges[j, regime + 1]]
+            count, total, capped, fourths = 0, 0.0, 0.0, 0.0
+            for i in range(len(own)):
+                count, total = count + (own[i] >= 0), total + (own[i] if own[i] >= 0 else 0.0)
+            cap = _LARGEST_SQUARE * total / max(count, 1)
+            for i in range(len(own)):
+                own[i] = cap if own[i] > cap else own[i]
+                capped += own[i] if own[i] >= 0 else 0.0
+            variance = capped / max(count, 1) + TINY
+            for i in range(len(own)):
+                own[i] /= variance
+                fourths += own[i] * own[i] if own[i] >= 0 else 0.0
+            moments[0, j, regime], moments[1, j, regime] = count, variance
+            moments[2, j, regime] = fourths
 
 
 class _Spread(NamedTuple):
     """Some columns' variances by regime, and their likeliest clusters within those."""
 
     breaks: Floats
+    counts: Floats
     variances: Floats
-    squares: Floats  # over their regime's variance; 0 in gaps
+    squares: Floats  # over their regime's variance
     deviance: Floats  # with the clusters
     weight: Floats  # of deviances, which count for less where tails are heavier than the normal's
     clusters: Floats
@@ -106,55 +138,61 @@ class _Spread(NamedTuple):
 
     @classmethod
     def of(cls, shocks: Floats, times: Floats, breaks: Floats, plan: Plan) -> "_Spread":
-        is_seen, regimes = ~np.isnan(shocks), regimes_at(times, breaks)
-        squares, counts = np.where(is_seen, shocks**2, 0.0), _regime_sums(1.0 * is_seen, regimes)
-        caps = _LARGEST_SQUARE * _regime_sums(squares, regimes) / np.maximum(counts, 1)
-        squares = np.minimum(squares, _by_row(caps, regimes))
-        variances = _regime_sums(squares, regimes) / np.maximum(counts, 1) + TINY
-        squares /= _by_row(variances, regimes)
-        weight = 2 / np.maximum(np.vecdot(squares, squares) / counts.sum(axis=1) - 1, 2)
+        squares, moments = shocks**2, np.empty((3, len(shocks), MOST_BREAKS + 1))
+        _scale_squares(squares, _edges(times, breaks), moments)
+        counts, variances, fourths = moments
+        weight = 2 / np.maximum(fourths.sum(axis=1) / counts.sum(axis=1) - 1, 2)
         clusters, gains = np.zeros((len(shocks), 2)), np.zeros(len(shocks))
         if plan.allowed & VOLATILITY:
-            tried = bool(plan.forced & VOLATILITY) | _hint_at_clusters(squares, is_seen)
+            tried = np.full(len(shocks), bool(plan.forced & VOLATILITY))
+            _hint_at_clusters(squares, np.empty((3, len(times))), tried)
             if tried.any():
-                clusters[tried], gains[tried] = _best_garch(
-                    np.where(is_seen, squares, np.nan)[tried]
-                )
+                clusters[tried], gains[tried] = _best_garch(squares[tried])
         deviance = np.vecdot(counts, np.log(variances)) - np.maximum(
             gains - _RIVAL_COST / weight, 0
         )
-        return cls(breaks, variances, squares, deviance, weight, clusters, gains)
+        return cls(breaks, counts, variances, squares, deviance, weight, clusters, gains)
 
 
-def _best_splits(squares: Floats, is_seen: Flags, regimes: Integers) -> tuple[Integers, Floats]:
-    """The row from which a step in the variance gains the most deviance, and how much."""
-    counts = _regime_sums(1.0 * is_seen, regimes)
-    before = is_seen.cumsum(axis=1) - is_seen - _by_row(counts.cumsum(axis=1) - counts, regimes)
-    after = _by_row(counts, regimes) - before
-    excess = squares - is_seen  # each regime's sum is 0
-    excess = excess.cumsum(axis=1) - excess
-    room = np.maximum(15, shortest_regime(counts.sum(axis=1, keepdims=True)))
-    excess *= is_seen & (np.minimum(before, after) >= room)
-    gains = -before * np.log(np.maximum(1 + excess / np.maximum(before, 1), 1e-12))
-    gains -= after * np.log(np.maximum(1 - excess / np.maximum(after, 1), 1e-12))
-    return gains.argmax(axis=1), gains.max(axis=1)
+@inplace_kernel
+def _best_splits(
+    squares: Floats, edges: Integers, counts: Floats, rooms: Integers, gains: Floats, rows: Integers
+) -> None:
+    """The row from which a step in the variance gains the most deviance, if more than `gains`."""
+    for j in range(len(squares)):
+        for regime in range(MOST_BREAKS + 1):
+            before, after, excess = 0.0, counts[j, regime], 0.0  # a regime's whole excess is 0
+            for i in range(edges[j, regime], edges[j, regime + 1]):
+                if squares[j, i] != squares[j, i]:
+                    continue
+                # As log x >= 1 - 1 / x, most rows need no logarithm to be ruled out.
+                bound = excess * excess * (before + after)
+                if min(before, after) >= rooms[j] and bound > gains[j] * (
+                    (before + excess) * (after - excess)
+                ):
+                    gain = -before * math.log(max(1 + excess / before, 1e-12))
+                    gain -= after * math.log(max(1 - excess / after, 1e-12))
+                    if gain > gains[j]:
+                        gains[j], rows[j] = gain, i
+                before, after, excess = before + 1, after - 1, excess + (squares[j, i] - 1)
 
 
 def fit_volatility(shocks: Floats, times: Floats, plan: Plan, models: Records) -> None:
     """The level's steps start regimes, and so does a step in spread that clusters cannot mimic."""
-    counts = (~np.isnan(shocks)).sum(axis=1)
-    fitted = np.flatnonzero(counts >= FEWEST_VALUES)
-    shocks, logs = shocks[fitted], np.log(counts[fitted])
+    counts = counts_of(shocks)
+    fitted = subset(counts >= FEWEST_VALUES)
+    shocks, logs = np.ascontiguousarray(shocks[fitted]), np.log(counts[fitted])
+    rooms = np.maximum(15, shortest_regime(counts[fitted]))
     steps = np.where(models["term_is_step"][fitted] > 0, models["term_time"][fitted], np.inf)
     best = _Spread.of(shocks, times, np.sort(steps)[:, :MOST_BREAKS], plan)
-    which, costs = np.arange(len(fitted)), logs + _BREAK_COST + plan.doubt
+    which, costs = np.arange(len(shocks)), logs + _BREAK_COST + plan.doubt
     while plan.allowed & SHIFT and len(which := which[np.isinf(best.breaks[which, -1])]):
-        regimes = regimes_at(times, best.breaks[which])
-        rows, gains = _best_splits(best.squares[which], ~np.isnan(shocks[which]), regimes)
-        is_worth_trying = gains * best.weight[which] >= costs[which] / 2
-        if not len(which := which[is_worth_trying]):
+        edges, rows = _edges(times, best.breaks[which]), np.zeros(len(which), np.int64)
+        least = (costs / (2 * best.weight))[which]
+        _best_splits(best.squares[which], edges, best.counts[which], rooms[which], least, rows)
+        if not len(which := which[rows > 0]):
             break
-        breaks = np.column_stack([best.breaks[which, :-1], times[rows[is_worth_trying]]])
+        breaks = np.column_stack([best.breaks[which, :-1], times[rows[rows > 0]]])
         trial = _Spread.of(shocks[which], times, np.sort(breaks), plan)
         is_better = (best.deviance[which] - trial.deviance) * trial.weight >= costs[which]
         which = which[is_better]
@@ -182,8 +220,9 @@ def _remove_clusters(shocks: Floats, arch: Floats, garch: Floats, excesses: Floa
 
 
 def remove_volatility(shocks: Floats, times: Floats, models: Records, states: Records) -> None:
-    deviations = _by_row(models["regime_deviations"], regimes_at(times, breaks_of(models)))
-    shocks /= np.where(deviations > 0, deviations, 1.0)
+    deviations = np.where(models["regime_deviations"] > 0, models["regime_deviations"], 1.0)
+    lengths = np.diff(_edges(times, breaks_of(models)))
+    shocks /= deviations.repeat(lengths.ravel()).reshape(shocks.shape)
     if models["arch"].any():
         excesses = states["excess_variance"].copy()
         _remove_clusters(shocks, models["arch"].copy(), models["garch"].copy(), excesses)

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from seqcop.preparation import _drift, _volatility
 from seqcop.preparation._leads import fit_leads, remove_leads
 from seqcop.preparation._model import MODEL, SHIFT, STATE, TREND, Plan
-from seqcop.preparation._regression import Seen
+from seqcop.preparation._regression import ar1_fits
 from seqcop.preparation._scores import looked_up
 from seqcop.preparation._season import SeasonFit
 from seqcop.preparation._serial import fit_own_lags, own_shocks
@@ -18,6 +18,10 @@ from seqcop.preparation._serial import fit_own_lags, own_shocks
 def noise(*shape, gaps=0.0):
     rng = np.random.default_rng(0)
     return np.where(rng.random(shape) < gaps, np.nan, rng.normal(size=shape))
+
+
+def split(columns):
+    return np.nan_to_num(columns), ~np.isnan(columns)
 
 
 def least_squares(column, *regressors):
@@ -30,13 +34,14 @@ def least_squares(column, *regressors):
 
 def test_a_season_is_least_squares_on_its_harmonics():
     columns, slots = noise(3, 200, gaps=0.2), np.arange(200) % 12
-    values, seen = Seen.split(columns)
+    values, seen = split(columns)
     fit, counts = SeasonFit(slots, 12, 12.0, seen), np.array([1, 3, 6])
-    seasons = fit.at_rows(fit.sizes(fit.weights(values), counts))
-    for column, season, count in zip(columns, seasons, counts, strict=True):
+    fit.add(values, -fit.sizes(fit.weights(values), counts))
+    assert not values[~seen].any()
+    for column, residuals, count in zip(columns, values, counts, strict=True):
         waves = [f(np.pi * k * slots / 6) for k in range(count + 1) for f in (np.cos, np.sin)]
         expected = least_squares(column, *np.round(waves, 12))[1]
-        assert_close((column - season)[~np.isnan(column)], expected, 1e-9)
+        assert_close(residuals[~np.isnan(column)], expected, 1e-9)
 
 
 @pytest.mark.parametrize("step", [SHIFT, TREND])
@@ -47,16 +52,60 @@ def test_a_step_or_a_bend_starts_where_it_leaves_the_least_squares(step):
         return 1.0 * (times >= times[row]) if step == SHIFT else np.maximum(times - times[row], 0)
 
     columns = noise(6, 120, gaps=0.1) + 0.01 * times + shape(70) * 3 / shape(70).max() ** 0.8
-    values, seen = Seen.split(columns)
+    values, seen = split(columns)
     line, models = _drift.known_terms(seen, times, np.empty((6, 0)), True), np.zeros(6, MODEL)
-    _drift.set_terms(models, _drift.TermSearch(values, seen, times, Plan(step), line).terms())
-    _drift.fit_drift(values, seen, times, models)
+    terms = _drift.TermSearch(values, seen, times, Plan(step), line).terms(np.arange(6))
+    _drift.fit_drift(values, seen, times, terms, models)
     for column, model, drift in zip(columns, models, _drift.drift_at(times, models), strict=True):
         rows = np.flatnonzero(~np.isnan(column))
         fits = {i: least_squares(column, times**0, times, shape(i))[1] for i in rows[20:-20]}
         best = min(fits, key=lambda i: fits[i] @ fits[i])
         assert (model["term_count"], model["term_time"][1]) == (2, times[best])
         assert_close((column - drift)[rows], fits[best], 1e-8)
+
+
+def ar1_fit(column):
+    pairs = np.array([column[:-1], column[1:]])
+    pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
+    variance, rho = np.nanmean(column**2), 2 * (pairs[0] @ pairs[1]) / (pairs**2).sum()
+    count = (~np.isnan(column)).sum()
+    return variance, rho, count * np.log(variance) + pairs.shape[1] * np.log(1 - rho**2)
+
+
+def test_the_ar1_likelihood_skips_pairs_with_a_gap():
+    columns = noise(5, 70, gaps=0.2) + np.sin(np.arange(70) / 3)
+    assert_close(ar1_fits(*split(columns)).T, [ar1_fit(column) for column in columns], 1e-8)
+
+
+def test_a_further_term_has_room_and_the_best_penalised_likelihood():
+    rng, n = np.random.default_rng(2), 90
+    times, line, bend, step = rng.uniform(1, 9, n).cumsum(), 1, 2, 3
+    columns = noise(12, n, gaps=0.1) + 0.3 * rng.normal(size=(12, n)).cumsum(axis=1)
+    values, seen = split(columns)
+    terms = np.array([[(step, rows[30]), (bend, rows[50])] for rows in map(np.flatnonzero, seen)])
+
+    def fitted(column, terms):
+        since = [times - times[row] for _, row in terms]
+        shapes = [(t >= 0) * t ** (kind != step) for t, (kind, _) in zip(since, terms, strict=True)]
+        residuals, is_seen = column.copy(), ~np.isnan(column)
+        residuals[is_seen] = least_squares(column, times**0, *shapes)[1]
+        _, rho, deviance = ar1_fit(residuals)
+        for kind, _ in terms:
+            cost = {line: 3, bend: 7, step: 8.5}[kind] + np.log(is_seen.sum())
+            deviance += cost * (1 + max(rho, 0) * (kind != line))
+        return np.nansum(residuals**2), deviance, terms
+
+    search = _drift.TermSearch(values, seen, times, Plan(), np.zeros((12, 0, 2), int))
+    results = search._extended(np.arange(12), terms)
+    for column, own, without, least, found in zip(columns, terms.tolist(), *results, strict=True):
+        rows = np.flatnonzero(~np.isnan(column))
+        trials = [fitted(column, [*own, [line, 0]])]
+        for kind, room, taken in (bend, max(10, len(rows) // 7), 50), (step, 8, 30):
+            places = [i for i in range(room, len(rows) - room + 1) if abs(i - taken) >= room]
+            trials.append(min(fitted(column, [*own, [kind, rows[i]]]) for i in places))
+        _, expected, best = min(trials, key=lambda trial: trial[1])
+        assert found.tolist() == best
+        assert_close([without, least], [fitted(column, own)[1], expected], 1e-6)
 
 
 def test_reflections_are_burgs():
@@ -130,6 +179,26 @@ def test_the_garch_model_is_the_likeliest_of_the_grid():
     gains = kept.sum() - (np.log(paths) + kept / paths).sum(axis=1)
     best, gain = _volatility._best_garch(squares[None])
     assert_close([*best[0], *gain], [*_volatility.GARCH_MODELS[gains.argmax()], gains.max()])
+
+
+def test_clusters_are_tried_where_sizes_follow_their_recent_sums():
+    squares = (noise(60, 150, gaps=0.1) * np.exp(0.6 * np.sin(np.arange(150) / 6))) ** 2
+    _volatility._hint_at_clusters(squares, np.empty((3, 150)), hints := np.zeros(60, bool))
+    for column, hint in zip(np.minimum(squares**0.5, 3), hints, strict=True):
+        sizes, count = np.nan_to_num(column - np.nanmean(column)), (~np.isnan(column)).sum()
+        sums = [[sizes[:i][-span:].sum() for i in range(150)] for span in (2, 10, 40)]
+        cosines = sums @ sizes / np.linalg.norm(sums, axis=1) / np.linalg.norm(sizes)
+        assert hint == (cosines.max() * count**0.5 > 2.3)
+    assert 10 < hints.sum() < 50
+
+
+def test_a_regimes_deviation_caps_its_outliers():
+    shocks, models = noise(1, 200, gaps=0.1), np.zeros(1, MODEL)
+    shocks[0, 150], models["term_is_step"][0, 0], models["term_time"][0, 0] = 40, 1, 80
+    _volatility.fit_volatility(shocks, np.arange(200.0), Plan(0), models)
+    regimes = np.split(shocks[0] ** 2, [80])
+    expected = [np.nanmean(np.minimum(part, 25 * np.nanmean(part))) ** 0.5 for part in regimes]
+    assert_close(models["regime_deviations"][0, :2], expected)
 
 
 def test_volatility_is_divided_out():
