@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from seqcop.core._diagnostics import Message
 from seqcop.core._types import Floats
 
 TRANSFORMS = ("diff", "log-return")
@@ -35,10 +36,11 @@ def _steps(
     if transform == "log-return":
         if (faulty := values <= 0).any():
             at = tuple(map(int, np.unravel_index(faulty.argmax(), faulty.shape)))
-            raise ValueError(
+            cause = (
                 f"log returns need positive values, but column {names[at[-1]]!r} is "
-                f"{values[at]:g} at row {times[at[-2]]}; try transform='diff'"
+                f"{values[at]:g} at row {times[at[-2]]}"
             )
+            raise ValueError(Message("{cause}; try `transform='diff'`", cause=cause))
         values = np.log(values)
     before = values
     if skip_gaps:

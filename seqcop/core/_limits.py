@@ -1,5 +1,7 @@
 """How large a job may be."""
 
+from seqcop.core._diagnostics import Message, joined
+
 MOST_ROWS = 10_000_000
 MOST_MARGINS = 1_000
 MOST_COORDINATES = 50_000_000  # points times margins
@@ -13,9 +15,13 @@ MOST_BYTES_IN_MEMORY = 8 * 2**30
 
 def check_limit(what: str, size: int, limit: int, cheaper: str) -> None:
     if size > limit:
-        raise ValueError(f"{what} is {size:,}, over the limit of {limit:,}; {cheaper}")
+        raise ValueError(
+            joined("; ", [f"{what} is {size:,}, over the limit of {limit:,}", cheaper])
+        )
 
 
 def check_fits_in_memory(size: int, cheaper: str = "") -> None:
-    advice = cheaper or "pass compute=False and write the result with seqcop.save"
+    advice = cheaper or Message(
+        "`pass compute=False and write the result with seqcop.save|use --store`"
+    )
     check_limit("the result's size in bytes", size, MOST_BYTES_IN_MEMORY, advice)

@@ -23,6 +23,7 @@ from dask.system import CPU_COUNT
 from dask.task_spec import Task, TaskRef
 
 from seqcop.core._checks import check_flag
+from seqcop.core._diagnostics import Message
 from seqcop.core.machine._blas import single_threaded_blas
 from seqcop.execution._progress import ClusterTally, LocalTally, Turns, is_interactive, reporting
 
@@ -154,10 +155,9 @@ def announce_if_long(core_seconds: float, cheaper: str) -> None:
     if seconds >= _LONG_SECONDS:
         units = [("days", 86_400), ("hours", 3_600), ("minutes", 60)]
         unit, length = next(pair for pair in units if seconds >= 2 * pair[1])
-        logging.getLogger("seqcop").warning(
-            f"Computing this takes roughly {seconds / length:,.0f} {unit} on {threads} "
-            f"thread{'s' * (threads > 1)}. Cheaper: {cheaper}."
-        )
+        cost = f"{seconds / length:,.0f} {unit} on {threads} thread{'s' * (threads > 1)}"
+        notice = "Computing this takes roughly {cost}. Cheaper: {cheaper}."
+        logging.getLogger("seqcop").warning(Message(notice, cost=cost, cheaper=cheaper))
 
 
 def active_client() -> Any:

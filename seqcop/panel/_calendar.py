@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from seqcop.core._calendar import Calendar
 from seqcop.core._checks import check_choice, check_number
+from seqcop.core._diagnostics import Diagnostic, Message
 from seqcop.core._types import Floats
 from seqcop.panel._labels import ISO_DATE
 
@@ -96,7 +97,8 @@ class Clock(NamedTuple):
         if isinstance(period, str):
             check_choice("period", period, _DAYS, also="a number of rows")
             if dates is None:
-                raise ValueError(f"period={period!r} needs dates; give the period in rows")
+                fault = "`period={period!r}` needs dates; give the period in rows"
+                raise ValueError(Message(fault, period=period))
         elif period is not None:
             rows = check_number("period", period, 2, ends="[)")
             return cls._of_period(labels, dates, rows)
@@ -118,10 +120,13 @@ class Clock(NamedTuple):
         steps = np.diff(days)
         step = float(np.median(steps)) or float(steps.mean())
         if name is None and step < _ANNUAL and np.mean(np.abs(steps / step - 1) < 0.2) < 0.5:
-            obstacle = (
-                f"the dates are irregular, from {steps.min():.3g} to {steps.max():.3g} days apart, "
-                "so no season can be read from them; resample to an even step, or name the cycle, "
-                "as with period='year'"
+            obstacle = Diagnostic(
+                "irregular_dates",
+                "the dates are irregular, from {least:.3g} to {most:.3g} days apart, "
+                "so no season can be read from them",
+                "resample to an even step, or name the cycle, as with `period='year'`",
+                least=steps.min(),
+                most=steps.max(),
             )
             return cls((), True, obstacle, is_irregular=True)
         names = [unit for unit in ([name] if name else _DAYS) if _DAYS[unit] > 1.9 * step]

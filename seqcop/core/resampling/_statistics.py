@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from seqcop.core._diagnostics import Message
 from seqcop.core._types import Floats, Integers, Ranks
 from seqcop.core.machine._jit import kernel
 from seqcop.core.ranks._kendall import kendall_taus
@@ -111,4 +112,6 @@ STATISTICS: dict[str, Callable[[Ranks], Floats]] = {
 
 def check_columns(statistic: object, d: int) -> None:
     if statistic in ("frank", "normal") and d != 2:
-        raise ValueError(f"statistic={statistic!r} needs two columns; got {d}")
+        raise ValueError(
+            Message("`statistic={name!r}` needs two columns; got {d}", name=statistic, d=d)
+        )

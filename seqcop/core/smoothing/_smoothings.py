@@ -8,6 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from seqcop.core._checks import check_choice, check_integer, check_number, check_returned
+from seqcop.core._diagnostics import Message
 from seqcop.core._types import Floats, Integers, Points, Ranks
 from seqcop.core.machine._slices import slices_of
 from seqcop.core.ranks._ranks import has_ties, rank_layout, tolerant_floor
@@ -140,8 +141,10 @@ class Unsmoothed(ProductSmoothing):
     def require(self, ability: str) -> None:
         if ability == "sample":
             raise ValueError(
-                "draws from smoothing='none' would be tied; use 'beta', 'betabinomial', "
-                "'checkerboard' or Bernstein(degree)"
+                Message(
+                    "draws from `smoothing='none'` would be tied; use 'beta', 'betabinomial', "
+                    "'checkerboard' or `Bernstein(degree)|bernstein:DEGREE`"
+                )
             )
 
 
