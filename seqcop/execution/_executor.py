@@ -18,7 +18,7 @@ from seqcop.execution._scheduler import QUIET_SECONDS, runs_here
 from seqcop.execution._sizes import cell_chunks, cells_per_block, part_count, steps_of, task_seconds
 from seqcop.execution._steps import Cuts, Step, apply, constant, cut, gather, reduce
 from seqcop.panel._groups import GroupedPanel
-from seqcop.panel._labels import labels_at
+from seqcop.panel._labels import label_text, labels_at
 from seqcop.panel._panel import Panel
 
 _MOST_EAGER_VALUES = 2**23  # of all the cells' results
@@ -29,12 +29,13 @@ class Field(NamedTuple):
 
     A "count" is an integer, and a "row" is given as a position and becomes that row's label. Both
     make room for a missing value on a map that may have masked cells, or if they have `gaps`.
+    A missing "row as text" is empty, which unlike a missing date suits any calendar and file.
     """
 
     name: str
     description: str
     dims: tuple[str, ...] = ()
-    kind: Literal["number", "count", "row"] = "number"
+    kind: Literal["number", "count", "row", "row as text"] = "number"
     gaps: bool = False
     dtype: Any = np.float64  # of a "number", which may be a flag or bits
     attrs: Mapping[str, Any] | None = None
@@ -198,6 +199,8 @@ class Cells:
             values, gaps = self.array(step, field, sizes), field.gaps or self.panel.maskable
             if field.kind == "row":
                 values = labels_at(labels, values, gaps=gaps)
+            elif field.kind == "row as text":
+                values = _texts_at(np.array([*map(label_text, labels), ""]), values)
             elif field.kind == "count" and not gaps:
                 values = values.astype(np.int64)
             attrs = {"long_name": field.description, **(field.attrs or {})}
@@ -221,6 +224,13 @@ def _block(
     if screen is not None:
         block.screened = screen.check(block.values, block.streams)
     return block
+
+
+def _texts_at(texts: NDArray[np.str_], rows: Any) -> Any:
+    """The last text where a row is NaN."""
+    if isinstance(rows, np.ndarray):
+        return np.asarray(texts[np.nan_to_num(rows, nan=-1).astype(np.int64)], texts.dtype)
+    return rows.map_blocks(partial(_texts_at, texts), meta=rows._meta.astype(texts.dtype))
 
 
 def _flattened(cell_axes: int, values: NDArray[Any]) -> NDArray[Any]:

@@ -3,23 +3,33 @@
 import json
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from typing import Any, NamedTuple
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
 from seqcop.core._calendar import Calendar
-from seqcop.core._types import Floats, Integers
+from seqcop.core._types import Floats
+from seqcop.execution._block import Block
+from seqcop.execution._executor import Cells, Field
 from seqcop.execution._scheduler import run
-from seqcop.execution._sizes import PREPARED_VALUES, in_blocks
 from seqcop.monitoring._history import stored
 from seqcop.panel._calendar import Clock
 from seqcop.panel._panel import Panel
 from seqcop.preparation._model import MODEL_SIZE, STATE_SIZE, Plan
 from seqcop.preparation._plan import plan_for
-from seqcop.preparation._screening import Screen
+from seqcop.preparation._prepare import SECONDS_PER_VALUE
+from seqcop.preparation._screening import Demands, screened
 from seqcop.preparation._shocks import apply, fit, removed_by
+
+_VALUES = Field("values", "", ("time", "margin"))
+_FIELDS = (
+    _VALUES,
+    Field("removed", "", ("margin",), dtype=np.int8),
+    Field("model", "", ("parameter", "margin")),
+    Field("state", "", ("memory", "margin")),
+)
 
 
 class Shocks(NamedTuple):
@@ -38,86 +48,56 @@ def first_rows(panel: Panel, count: int) -> Panel:
 
 def forward_shocks(
     panel: Panel,
-    screen: Screen,
+    faults: Demands,
     learning_rows: int,
     preparation: dict[str, Any] | None,
     previous: xr.Dataset | None,
 ) -> Shocks:
     """Check the values, and give their shocks. Those that `previous` holds are kept."""
-    if preparation is None:
-        return Shocks(_by_blocks(partial(_screened, screen), panel, panel.n))
+    panel = screened(panel, faults, drop_rows=False)
+    if preparation is None and not panel.is_lazy:
+        return Shocks(panel.values)
+    seconds = SECONDS_PER_VALUE * panel.n * panel.d
+    cells = Cells(panel, faults, 0, seconds, whole_blocks=True, compute=True)
+    sizes = {"time": panel.n, "margin": panel.d, "parameter": MODEL_SIZE, "memory": STATE_SIZE}
+    if preparation is None:  # the tasks check a lazy map
+        return Shocks(cells.array(cells.map("shocks", attrgetter("values")), _VALUES, sizes))
     if previous is None:
         clock, plan = plan_for(first_rows(panel, learning_rows), **preparation)
         learning, done = clock.calendar(panel.labels[:learning_rows]), learning_rows
-        task = partial(_fitted, screen, plan, learning, clock.calendar(panel.labels[done:], done))
+        task = partial(_fitted, plan, learning, clock.calendar(panel.labels[done:], done))
         earlier = []
     else:
         clock, done = Clock(*json.loads(previous.attrs["clock"])), previous.sizes["history"]
-        task = partial(_continued, screen, clock.calendar(panel.labels[done:], done))
+        task = partial(_continued, clock.calendar(panel.labels[done:], done))
         earlier = [stored(previous, name, panel.cell_dims) for name in ("shocks", "model", "state")]
-    packed = _by_blocks(task, panel, panel.n + 1 + MODEL_SIZE + STATE_SIZE, *earlier)
-    values, rest = packed[..., : panel.n, :], packed[..., panel.n + 1 :, :]
-    removed = packed[..., panel.n, :].astype(np.int8)
-    model, state = rest[..., :MODEL_SIZE, :], rest[..., MODEL_SIZE:, :]
-    return Shocks(values, removed, model, state, json.dumps(clock))
+    step = cells.map("shocks", task, *map(cells.given, earlier))
+    found = [cells.array(step, field, sizes) for field in _FIELDS]
+    if cells.is_lazy and not panel.is_lazy:
+        found = list(run(*found, description="prepare"))
+    return Shocks._make([*found, json.dumps(clock)])
 
 
-def _by_blocks(task: Any, panel: Panel, length: int, *more: Floats) -> Any:
-    """`task(cell numbers, values, *more)`, whose result has `length` rows; lazy if the panel is."""
-    numbers = np.arange(panel.cell_count).reshape(*panel.cell_shape, 1, 1)
-    if not panel.is_lazy and panel.cell_count * length * panel.d <= PREPARED_VALUES:
-        return task(numbers, panel.values, *more)
-    values = in_blocks(panel.values)
-    cells = values.chunks[:-2]
-    numbers, *others = (da.from_array(array, (*cells, -1, -1)) for array in (numbers, *more))
-    axes = [f"cell_{i}" for i in range(len(cells))]
-    own = ((array, [*axes, f"own_{i}", "margin"]) for i, array in enumerate([values, *others]))
-    packed = da.blockwise(
-        *(task, [*axes, "packed", "margin"], numbers, [*axes, "one", "another"]),
-        *(item for pair in own for item in pair),
-        new_axes={"packed": length},
-        concatenate=True,
-        token="shocks",
-        meta=values._meta,
-    )
-    return packed if panel.is_lazy else run(packed, description="prepare")[0]
-
-
-def _screened(screen: Screen, numbers: Integers, values: Floats) -> Floats:
-    screen.check(values, numbers)
-    return values
-
-
-def _fitted(
-    screen: Screen,
-    plan: Plan,
-    learning: Calendar,
-    later: Calendar,
-    numbers: Integers,
-    values: Floats,
-) -> Floats:
-    screen.check(values, numbers)
-    return _applied(later, values, *fit(values[..., : len(learning.times), :], learning, plan))
+def _fitted(plan: Plan, learning: Calendar, later: Calendar, block: Block) -> dict[str, Floats]:
+    values = block.values
+    return _applied(later, values, *fit(values[:, : len(learning.times)], learning, plan))
 
 
 def _continued(
-    screen: Screen,
-    later: Calendar,
-    numbers: Integers,
-    values: Floats,
-    shocks: Floats,
-    model: Floats,
-    state: Floats,
-) -> Floats:
-    screen.check(values, numbers)
-    return _applied(later, values, shocks, model.swapaxes(-1, -2), state.swapaxes(-1, -2))
+    later: Calendar, block: Block, shocks: Floats, model: Floats, state: Floats
+) -> dict[str, Floats]:
+    return _applied(later, block.values, shocks, model.swapaxes(1, 2), state.swapaxes(1, 2))
 
 
 def _applied(
     later: Calendar, values: Floats, shocks: Floats, model: Floats, state: Floats
-) -> Floats:
-    new = values[..., shocks.shape[-2] :, :]
+) -> dict[str, Any]:
+    new = values[:, shocks.shape[1] :]
     if new.size:
         new, _, state = apply(new, later, model, state)
-    fields = np.concatenate([removed_by(model)[..., None], model, state], axis=-1)
-    return np.concatenate([shocks, new, fields.swapaxes(-1, -2)], axis=-2)
+    return {
+        "values": np.concatenate([shocks, new], axis=1),
+        "removed": removed_by(model),
+        "model": model.swapaxes(1, 2),
+        "state": state.swapaxes(1, 2),
+    }

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -12,9 +11,10 @@ from seqcop.core._types import Floats, Integers
 from seqcop.core.cusum._run import run_on_series
 from seqcop.core.ranks._series import RankedSeries, complete_rows
 from seqcop.core.resampling._streams import BLOCK
-from seqcop.execution._blocks import Blocks, as_range
-from seqcop.execution._cells import Cells
+from seqcop.execution._block import as_range
+from seqcop.execution._executor import Cells
 from seqcop.execution._scheduler import announce_if_long
+from seqcop.execution._steps import Step, apply
 from seqcop.monitoring._alarm import explain_alarm
 from seqcop.monitoring._detector import Detector, MonitorSettings
 from seqcop.monitoring._forward_shocks import Shocks, first_rows
@@ -23,28 +23,19 @@ from seqcop.monitoring._learning import screened_learning
 from seqcop.monitoring._options import Request
 from seqcop.monitoring._threshold import Bootstrap, limits_of
 from seqcop.monitoring._watch import continued_paths
-from seqcop.panel._groups import GroupedPanel, pairs_of
+from seqcop.panel._groups import pairs_of
 from seqcop.panel._panel import Panel
 from seqcop.preparation._prepare import REMOVED_ATTRS
 from seqcop.preparation._screening import Demands
 
 _UPDATE_SECONDS = 0.02
-_LEARNED = ("threshold", "learning_pvalue")  # and then the scales
-FACTS = (
-    *_LEARNED,
-    "n_obs",
-    "tau_before",
-    "n_watched",
-    "last_complete",
-    "latest",
-    "alarm",
-    "changepoint",
-    "n_since",
-    "tau_after",
-)
+_LEARNED = ("threshold", "learning_pvalue", "window_scale")
+_MOVED_AT = 0.05
 
 
-def learning_cells(panel: Panel, shocks: Shocks, m: int, request: Request, is_new: bool) -> Cells:
+def learning_cells(
+    panel: Panel, shocks: Shocks, m: int, request: Request, is_new: bool, **running: Any
+) -> Cells:
     """The shocks of the m learning rows, which only a new monitor has to screen."""
     learning = first_rows(replace(panel, values=shocks.values), m)
     if shocks.removed is not None:
@@ -58,7 +49,7 @@ def learning_cells(panel: Panel, shocks: Shocks, m: int, request: Request, is_ne
         learning = pairs_of(learning)
     cheaper = "fewer n_resamples, a shorter horizon or fewer cells"
     announce_if_long(seconds * learning.cell_count, cheaper)
-    return Cells(learning, demands, request.seed, seconds, panel.n * panel.d)
+    return Cells(learning, demands, request.seed, seconds, panel.n * panel.d, **running)
 
 
 def _threshold_seconds(settings: MonitorSettings, m: int, d: int) -> float:
@@ -67,89 +58,85 @@ def _threshold_seconds(settings: MonitorSettings, m: int, d: int) -> float:
     return 2e-8 * visits * d * len(settings.targets) * settings.n_resamples
 
 
-def learned(cells: Cells, request: Request) -> Blocks:
-    """For each cell, the `_LEARNED` and the scales, from its learning rows."""
+def learned(cells: Cells, request: Request) -> Step:
+    """For each cell, the `_LEARNED`, from its learning rows."""
     settings, count = request.settings, request.settings.n_resamples
     seconds = _threshold_seconds(settings, cells.panel.n, cells.panel.d)
     replicates = cells.numbered("replicate", count, cells.chunk_length(count, seconds, 4 * BLOCK))
-    shape = dict(zip(("target", "width"), settings.shape, strict=True))
-    peaks = cells.map(
-        "peaks", partial(_peaks, settings), replicates, axes=("replicate",), new_axes=shape
+    peaks = cells.each("peaks", partial(_peaks, settings), replicates)
+    return cells.each(
+        "learn", partial(_learn, request), cells.fold("merge", _joined, peaks, "replicate")
     )
-    size = len(_LEARNED) + int(np.prod(settings.shape))
-    return cells.map("learn", partial(_learn, request), peaks, new_axes={"learned": size})
 
 
 def _peaks(settings: MonitorSettings, series: RankedSeries, numbers: Integers) -> Floats:
     return Bootstrap(settings, series).peaks(as_range(numbers))
 
 
-def _learn(request: Request, series: RankedSeries, peaks: Floats) -> Floats:
+def _joined(earlier: Floats, later: Floats) -> Floats:
+    return np.concatenate([earlier, later])
+
+
+def _learn(request: Request, series: RankedSeries, peaks: Floats) -> dict[str, Any]:
     limits, test = limits_of(request.settings, peaks), run_on_series(request.learning_test, series)
-    return np.append([limits.threshold, test.pvalue if test else np.nan], limits.scales)
+    return _as_learned(limits.threshold, test.pvalue if test else np.nan, limits.scales)
 
 
-def recalled(cells: Cells, previous: xr.Dataset) -> tuple[Blocks, Floats]:
+def _as_learned(*values: Any) -> dict[str, Any]:
+    return dict(zip(_LEARNED, values, strict=True))
+
+
+def recalled(cells: Cells, previous: xr.Dataset) -> tuple[Step, Floats]:
     """What `learned` gave for an earlier result, and its (cells..., target, row) paths."""
-    read, shape = partial(stored, previous, cell_dims=cells.panel.cell_dims), cells.panel.cell_shape
-    parts = [read(name).reshape(*shape, -1) for name in (*_LEARNED, "window_scale")]
+    read = partial(stored, previous, cell_dims=cells.panel.cell_dims)
     paths = (
         read("detector_by_target") if "target" in previous.dims else read("detector")[..., None, :]
     )
-    return _of_cells(cells, np.concatenate(parts, axis=-1), "learned"), paths
-
-
-def _of_cells(cells: Cells, values: Any, *axes: str) -> Blocks:
-    chunks = (*cells.series.array.chunks, *(-1 for _ in axes))
-    is_lazy = isinstance(values, da.Array)
-    return Blocks(values.rechunk(chunks) if is_lazy else da.from_array(values, chunks), axes)
+    return apply("learned", _as_learned, *(cells.given(read(name)) for name in _LEARNED)), paths
 
 
 def watched(
-    cells: Cells, settings: MonitorSettings, known: Blocks, shocks: Any, earlier: Floats | None
-) -> Any:
-    """For each cell, the `FACTS`, the margins' p-values, and a run of numbers for each target.
-
-    That run holds the estimates before and after, the scales, and the path. `shocks` begin with
-    the learning rows'.
-    """
-    panel, (targets, widths) = cells.panel, settings.shape
-    if isinstance(panel, GroupedPanel):
-        taken = shocks[..., panel.columns.ravel()].reshape(*shocks.shape[:-1], -1, panel.d)
-        shocks = np.moveaxis(taken, -2, -3)
-    inputs = [known, _of_cells(cells, shocks, "history", "margin")]
+    cells: Cells, settings: MonitorSettings, known: Step, shocks: Any, earlier: Floats | None
+) -> Step:
+    """Each cell's fields of the result. `shocks` begin with the learning rows'."""
+    inputs = [known, cells.given_columns(shocks)]
     if earlier is not None and earlier.size:
-        inputs.append(_of_cells(cells, earlier, "target", "done"))
-    size = len(FACTS) + panel.d + targets * (2 + widths + shocks.shape[-2] - panel.n)
-    return cells.map("watch", partial(_watch, settings), *inputs, new_axes={"field": size}).array
+        inputs.append(cells.given(earlier))
+    return cells.each("watch", partial(_watch, settings), *inputs)
 
 
 def _watch(
     settings: MonitorSettings,
     series: RankedSeries,
-    known: Floats,
+    known: dict[str, Any],
     shocks: Floats,
     earlier: Floats | None = None,
-) -> Floats:
+) -> dict[str, Any]:
     detector, later = Detector(settings, series), shocks[series.length :]
-    scales = known[len(_LEARNED) :].reshape(settings.shape)
+    scales = np.reshape(known["window_scale"], settings.shape)
     earlier = np.empty((len(scales), 0)) if earlier is None else earlier
     paths = continued_paths(detector, series, scales, later, earlier)
-    path, margin_pvalues = paths.max(axis=0), np.full(shocks.shape[1], np.nan)
-    facts = dict(zip(_LEARNED, known, strict=False), n_obs=series.n)
-    facts |= {"tau_before": series.taus(0, series.n)[0], "latest": path[-1] if len(path) else 0}
-    rows = complete_rows(later)
-    facts |= {
+    path, rows = paths.max(axis=0), complete_rows(later)
+    above = path > known["threshold"]
+    found = known | {
+        "detector": path,
+        "detector_by_target": paths,
+        "alarmed": above.any(),
+        "latest": path[-1] if len(path) else 0,
+        "n_obs": series.n,
         "n_watched": len(rows),
         "last_complete": series.length + rows[-1] if len(rows) else np.nan,
     }
-    before = [target.reported(series, 0, series.n) for target in detector.targets]
-    after = [np.nan] * len(before)
-    if (above := path > facts["threshold"]).any():
+    by_target: dict[str, Any] = {
+        "window_scale": scales,
+        "estimate_before": [target.reported(series, 0, series.n) for target in detector.targets],
+    }
+    found["tau_before"] = series.taus(0, series.n)[0]
+    if above.any():
         rows = rows[rows <= above.argmax()]
         n_before, since, margin_pvalues = explain_alarm(detector, series, scales, later[rows])
-        facts["alarm"], facts["changepoint"] = series.length + rows[[-1, n_before]]
-        facts |= {"n_since": since.n, "tau_after": since.taus(0, since.n)[0]}
-        after = [target.reported(since, 0, since.n) for target in detector.targets]
-    by_target = np.column_stack([before, after, scales, paths]).ravel()
-    return np.concatenate([[facts.get(name, np.nan) for name in FACTS], margin_pvalues, by_target])
+        found["alarm"], found["changepoint"] = series.length + rows[[-1, n_before]]
+        found |= {"n_since": since.n, "tau_after": since.taus(0, since.n)[0]}
+        found |= {"margin_pvalue": margin_pvalues, "margin_moved": margin_pvalues <= _MOVED_AT}
+        by_target["estimate_after"] = [one.reported(since, 0, since.n) for one in detector.targets]
+    return found | {name: each if settings.weights else each[0] for name, each in by_target.items()}

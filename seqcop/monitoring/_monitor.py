@@ -7,11 +7,9 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import xarray as xr
 
-from seqcop.core import _limits
 from seqcop.core._errors import keeping_warnings, record_warning, warn
 from seqcop.core._options import checked
 from seqcop.execution._results import finished
-from seqcop.execution._scheduler import run
 from seqcop.monitoring._forward_shocks import first_rows, forward_shocks
 from seqcop.monitoring._graph import learned, learning_cells, recalled, watched
 from seqcop.monitoring._history import checked_previous, continued
@@ -20,7 +18,6 @@ from seqcop.monitoring._options import AFRESH, Request, continuing, request_from
 from seqcop.monitoring._result import monitor_result
 from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel, as_panel
-from seqcop.preparation._screening import Screen
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -142,23 +139,23 @@ def monitor(
         previous = None  # more learning rows have come in
     panel, unwatched = _within_horizon(panel, m + request.settings.horizon, request)
 
-    shocks = forward_shocks(panel, Screen(panel, request.faults), m, request.preparation, previous)
-    cells = learning_cells(panel, shocks, m, request, is_new=previous is None)
+    shocks = forward_shocks(panel, request.faults, m, request.preparation, previous)
+    cells = learning_cells(
+        panel, shocks, m, request, previous is None, compute=compute, progress=progress
+    )
     known, paths = (
         (learned(cells, request), None) if previous is None else recalled(cells, previous)
     )
-    packed = watched(cells, request.settings, known, shocks.values, paths)
-    if compute and not panel.is_lazy:
-        _limits.check_fits_in_memory(packed.nbytes)
-        packed = run(packed, progress=progress, description="monitor")[0]
-
-    result = monitor_result(cells, request, panel, shocks, packed)
+    found = watched(cells, request.settings, known, shocks.values, paths)
+    result = finished(
+        monitor_result(cells, request, panel, shocks, found), cells, compute, progress
+    )
     result.attrs["n_unwatched_rows"] = unwatched
     if previous is not None:
         _carry_over(previous, result)
     elif result["learning_pvalue"].chunks is None:
         warn_of_unsteady_learning(result["learning_pvalue"].values)
-    return finished(result, cells, compute, progress) if panel.maskable else result
+    return result
 
 
 def _within_horizon(panel: Panel, end: int, request: Request) -> tuple[Panel, int]:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -14,9 +13,11 @@ from seqcop.core._calendar import Calendar
 from seqcop.core._errors import warn
 from seqcop.core._options import checked
 from seqcop.core._types import Floats
+from seqcop.core.machine._slices import slices_of
+from seqcop.execution._block import Block
+from seqcop.execution._executor import Cells, Field
 from seqcop.execution._results import provenance
 from seqcop.execution._scheduler import run
-from seqcop.execution._sizes import PREPARED_VALUES, in_blocks
 from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel, as_panel
 from seqcop.preparation._model import Plan, Step
@@ -31,15 +32,23 @@ REMOVED_ATTRS = {
     "flag_masks": [int(step) for step in Step],
     "flag_meanings": " ".join(STEP_NAMES),
 }
-_LONG_NAMES = {
-    "period": "rows in the longest cycle whose season was removed",
-    "ar_order": "own lags of the autoregression",
-    "n_leads": "lagged values of other columns in the autoregression",
-    "tied_share": "share of the commonest value, where ties were broken at random",
-    "n_shifts": "number of shifts of the margin",
-    "first_shift": "first row after the first shift",
-    "last_shift": "first row after the last shift",
-}
+SECONDS_PER_VALUE = 2e-7
+_COLUMN = ("margin",)
+_SHOCKS = Field("shocks", "shocks", ("time", "margin"))
+RECORD = (
+    Field(
+        "removed", "what was removed from the column", _COLUMN, dtype=np.int8, attrs=REMOVED_ATTRS
+    ),
+    Field("period", "rows in the longest cycle whose season was removed", _COLUMN),
+    Field("ar_order", "own lags of the autoregression", _COLUMN, dtype=np.int8),
+    Field(
+        "n_leads", "lagged values of other columns in the autoregression", _COLUMN, dtype=np.int8
+    ),
+    Field("tied_share", "share of the commonest value, where ties were broken at random", _COLUMN),
+    Field("n_shifts", "number of shifts of the margin", _COLUMN, dtype=np.int8),
+    Field("first_shift", "first row after the first shift", _COLUMN, "row as text"),
+    Field("last_shift", "first row after the last shift", _COLUMN, "row as text"),
+)
 
 
 @checked
@@ -138,61 +147,41 @@ def prepared_panel(
     compute: bool = True,
     progress: bool | None = None,
 ) -> tuple[Panel, dict[str, xr.Variable]]:
-    """The panel of shocks, and the record's `FIELDS` over (cells..., "margin")."""
+    """The panel of shocks, and the `RECORD` over (cells..., "margin")."""
     clock, plan = plan_for(panel, steps, period, breaks)
-    times = [label_text(label) for label in panel.labels]
-    task = partial(_prepare_block, clock.calendar(panel.labels), plan, (times, panel.margin_names))
+    size, running = panel.n * panel.d, {"compute": compute, "progress": progress}
+    cells = Cells(panel, None, 0, SECONDS_PER_VALUE * size, whole_blocks=True, **running)
+    task = partial(
+        prepare_block, clock.calendar(panel.labels), plan, panel.labels, panel.margin_names
+    )
+    step, sizes = cells.map("prepare", task), {"time": panel.n, "margin": panel.d}
+    found = xr.Dataset(cells.variables(step, [_SHOCKS, *RECORD], sizes))
     is_lazy = panel.is_lazy or not compute
-    if is_lazy or (panel.cell_count > 1 and panel.values.size > PREPARED_VALUES):
-        blocks = in_blocks(panel.values)
-        chunks = (*blocks.chunks[:-2], (panel.n + len(FIELDS),), (panel.d,))
-        packed = blocks.map_blocks(task, token="prepare", chunks=chunks, meta=blocks._meta)
-        packed = packed if is_lazy else run(packed, progress=progress, description="prepare")[0]
-    else:
-        packed = task(panel.values)
-    record = _record(panel, times, packed[..., panel.n :, :])
+    if cells.is_lazy and not is_lazy:
+        (found,) = run(found, progress=progress, description="prepare")
+    record = {field.name: found.variables[field.name] for field in RECORD}
+    if panel.removed is not None:
+        record["removed"].data = record["removed"].data | panel.removed.data.astype(np.int8)
     if clock.may_hide and not (plan.forced or is_lazy) and (record["removed"] & _MIMICS).any():
         warn(clock.obstacle)
     removed = xr.Variable((*panel.cell_dims, "column"), record["removed"].data, REMOVED_ATTRS)
-    return replace(panel, values=packed[..., : panel.n, :], removed=removed), record
+    return replace(panel, values=found["shocks"].data, removed=removed), record
 
 
-def _prepare_block(
-    calendar: Calendar, plan: Plan, names: tuple[list[str], list[str]], values: Floats
-) -> Floats:
-    """The shocks, and after their last row the record's fields."""
-    n, d = values.shape[-2:]
+def prepare_block(
+    calendar: Calendar, plan: Plan, labels: NDArray[Any], margins: list[str], block: Block
+) -> dict[str, Floats]:
+    """The shocks and the `RECORD`."""
+    values = block.values
+    count, n, d = values.shape
     if np.isinf(values).any():
-        row, j = np.argwhere(np.isinf(values))[0, -2:]
+        _, row, j = np.argwhere(np.isinf(values))[0]
         raise ValueError(
-            f"column {names[1][j]!r} is infinite at row {names[0][row]}; "
+            f"column {margins[j]!r} is infinite at row {label_text(labels[row])}; "
             "replace it, with NaN if need be"
         )
-    cells, step = values.reshape(-1, n, d), max(1, _SLAB_VALUES // (n * d))
-    packed = np.empty((len(cells), n + len(FIELDS), d))
-    for start in range(0, len(cells), step):
-        shocks, model, _ = fit(cells[start : start + step], calendar, plan)
-        packed[start : start + step] = np.concatenate([shocks, record_of(model, calendar)], axis=1)
-    return packed.reshape(*values.shape[:-2], -1, d)
-
-
-def _texts_at(texts: NDArray[np.str_], rows: Any) -> Any:
-    """The last text where a row is NaN. Unlike a missing date, it suits any calendar and file."""
-    if isinstance(rows, da.Array):
-        return rows.map_blocks(partial(_texts_at, texts), meta=rows._meta.astype(texts.dtype))
-    return texts[np.nan_to_num(rows, nan=-1).astype(np.int64)]
-
-
-def _record(panel: Panel, times: list[str], fields: Any) -> dict[str, xr.Variable]:
-    record = {name: fields[..., i, :] for i, name in enumerate(FIELDS)}
-    for name in ("removed", "ar_order", "n_leads", "n_shifts"):
-        record[name] = record[name].astype(np.int8)
-    for name in ("first_shift", "last_shift"):
-        record[name] = _texts_at(np.array([*times, ""]), record[name])
-    if panel.removed is not None:
-        record["removed"] = record["removed"] | panel.removed.data.astype(np.int8)
-    described = {name: {"long_name": text} for name, text in _LONG_NAMES.items()}
-    return {
-        name: xr.Variable((*panel.cell_dims, "margin"), field, described.get(name, REMOVED_ATTRS))
-        for name, field in record.items()
-    }
+    shocks, record = np.empty_like(values), np.empty((count, len(FIELDS), d))
+    for slab in slices_of(count, max(1, _SLAB_VALUES // (n * d))):
+        shocks[slab], model, _ = fit(values[slab], calendar, plan)
+        record[slab] = record_of(model, calendar)
+    return dict(zip(FIELDS, record.swapaxes(0, 1), strict=True), shocks=shocks)

@@ -135,7 +135,7 @@ def test_an_update_draws_nothing_and_reads_only_recent_rows(monkeypatch):
     monkeypatch.setattr(_threshold, "drawn_runs", None)
     monkeypatch.setattr(_forward_shocks, "fit", None)
     lengths = []
-    for module, name, axis in ((_forward_shocks, "apply", 0), (_detector, "ranked_windows", 1)):
+    for module, name, axis in ((_forward_shocks, "apply", 1), (_detector, "ranked_windows", 1)):
 
         def noting(rows, *more, real=getattr(module, name), axis=axis, **keywords):  # noqa: B008
             lengths.append(rows.shape[axis])
