@@ -22,17 +22,17 @@ from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel, as_panel
 from seqcop.preparation._model import Plan, Step
 from seqcop.preparation._plan import STEP_NAMES, forced_steps, plan_for
-from seqcop.preparation._record import FIELDS, record_of
+from seqcop.preparation._record import record_of
 from seqcop.preparation._shocks import fit
 
-_SLAB_VALUES = 2**16  # fitted at once, within the processor's cache
+_SLAB_VALUES = 2**18  # fitted at once: few enough for the cache, and enough to dwarf Python's part
 _MIMICS = int(Step.TREND | Step.SHIFT | Step.SERIAL)  # what a season that stays in passes for
 REMOVED_ATTRS = {
     "long_name": "what was removed from the column",
     "flag_masks": [int(step) for step in Step],
     "flag_meanings": " ".join(STEP_NAMES),
 }
-SECONDS_PER_VALUE = 2e-7
+SECONDS_PER_VALUE = 3e-7
 _COLUMN = ("margin",)
 _SHOCKS = Field("shocks", "shocks", ("time", "margin"))
 RECORD = (
@@ -128,7 +128,7 @@ def prepare(
     True
     """
     panel = as_panel(x, dim, margin_dim, fewest_margins=1)
-    panel.check_names_free({"time", "margin", *FIELDS})
+    panel.check_names_free({"time", "margin", *(field.name for field in RECORD)})
     shocks, record = prepared_panel(panel, steps, period, breaks, compute, progress)
     coords: dict[Any, Any] = {**panel.cell_coords, "margin": panel.margins, **record}
     coords |= {} if panel.numbered else {"time": panel.labels}
@@ -180,8 +180,10 @@ def prepare_block(
             f"column {margins[j]!r} is infinite at row {label_text(labels[row])}; "
             "replace it, with NaN if need be"
         )
-    shocks, record = np.empty_like(values), np.empty((count, len(FIELDS), d))
+    found = {field.name: np.empty((count, d)) for field in RECORD}
+    found["shocks"] = np.empty_like(values)
     for slab in slices_of(count, max(1, _SLAB_VALUES // (n * d))):
-        shocks[slab], model, _ = fit(values[slab], calendar, plan)
-        record[slab] = record_of(model, calendar)
-    return dict(zip(FIELDS, record.swapaxes(0, 1), strict=True), shocks=shocks)
+        found["shocks"][slab], model, _ = fit(values[slab], calendar, plan)
+        for name, numbers in record_of(model, calendar).items():
+            found[name][slab] = numbers
+    return found

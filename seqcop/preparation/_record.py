@@ -1,14 +1,13 @@
 """What a fitted preparation did, in a few numbers a column."""
 
+from typing import Any
+
 import numpy as np
 
 from seqcop.core._calendar import Calendar
 from seqcop.core._types import Floats
 from seqcop.preparation._model import MODEL, records
 from seqcop.preparation._ties import tied_share
-
-_SHIFT_FIELDS = ("n_shifts", "first_shift", "last_shift")
-FIELDS = ("removed", "period", "ar_order", "n_leads", "tied_share", *_SHIFT_FIELDS)
 
 
 def shift_rows(model: Floats, calendar: Calendar) -> Floats:
@@ -18,8 +17,8 @@ def shift_rows(model: Floats, calendar: Calendar) -> Floats:
     return np.where(np.arange(rows.shape[-1]) < models["break_count"][..., None], rows, np.nan)
 
 
-def record_of(model: Floats, calendar: Calendar) -> Floats:
-    """(..., field, d), for the `FIELDS`. The period is the longest with a season, in rows."""
+def record_of(model: Floats, calendar: Calendar) -> dict[str, Any]:
+    """(..., d) arrays by name. The period is the longest with a season, in rows."""
     models = records(np.ascontiguousarray(model), MODEL)
     seasonal = models["harmonic_count"].any(axis=-2)
     periods = np.pad(calendar.periods, (0, seasonal.shape[-1] - len(calendar.periods)))
@@ -30,6 +29,13 @@ def record_of(model: Floats, calendar: Calendar) -> Floats:
     leads = (is_used & (sources != np.arange(models.shape[-1])[:, None])).sum(axis=-1)
     tied = tied_share(models) * (models["removed"] > 0)
     rows = shift_rows(model, calendar)
-    fields = models["removed"], period, models["order"], leads, tied
-    shifts = models["break_count"], rows[..., 0], np.fmax.reduce(rows, axis=-1)
-    return np.stack([*fields, *shifts], axis=-2)
+    return {
+        "removed": models["removed"],
+        "period": period,
+        "ar_order": models["order"],
+        "n_leads": leads,
+        "tied_share": tied,
+        "n_shifts": models["break_count"],
+        "first_shift": rows[..., 0],
+        "last_shift": np.fmax.reduce(rows, axis=-1),
+    }
