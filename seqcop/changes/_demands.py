@@ -43,9 +43,9 @@ def cusum_demands(
         independent_rows=advice,
         reliable_rows=_reliable_rows(frailest, method),
         when_short=Message(
-            "the {test} {effect}; `method='permutation'` is exact if the rows are independent",
+            "the {test} rejects too often; `method='permutation'` is exact if the rows are "
+            "independent",
             test=test,
-            effect=frailest.when_short,
         ),
         examine=partial(_cautions, settings, columns),
         **({"margins_may_shift": not settings.uses_ranks} | more),

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seqcop.core._types import Floats, Integers, Numbers
+from seqcop.core.cusum._engines import gap_engine, replicate_engine
 from seqcop.core.cusum._problem import Problem
 from seqcop.core.cusum._run import (
     Outcome,
@@ -89,7 +90,7 @@ def _replicate_chunk(cells: Cells, settings: CusumSettings, each: float, checkpo
     undivided = sum(
         settings.target_seconds(target, n, d, count)[1]
         for target in settings.targets
-        if settings.replicate_engine(target.for_rows(n)).divides == "replicates"
+        if replicate_engine(target.for_rows(n), settings.method).divides == "replicates"
     )
     return min(chunk, BLOCK * math.ceil(count / part_count(undivided, each) / BLOCK))
 
@@ -107,7 +108,7 @@ def _divided(cells: Cells, settings: CusumSettings, checkpoints: bool) -> Outcom
 
     def squares(label: str, which: int, seconds: float, *inputs: Step) -> Step:
         target = settings.targets[which].for_rows(n)
-        engine = settings.replicate_engine(target) if inputs else target.gap_engine()
+        engine = replicate_engine(target, settings.method) if inputs else gap_engine(target)
         most = getattr(settings.shape(target, n, d, 1), engine.divides)
         # Every part copies the multipliers and may hand on all squares: keep that to a twentieth.
         copying = 2e-8 * n * chunk * len(inputs)
@@ -166,9 +167,9 @@ def _share(
     """Gaps can give a cell another smoothing than its neighbours', and so another engine."""
     problem = _problem(settings, which, series)
     if resamples is None:
-        engine, resamples = problem.target.gap_engine(), identity_order(series.n)
+        engine, resamples = gap_engine(problem.target), identity_order(series.n)
     else:
-        engine = settings.replicate_engine(problem.target)
+        engine = replicate_engine(problem.target, settings.method)
     join: Any
     axis, join = "splits", _stacked
     if engine.divides == "points":

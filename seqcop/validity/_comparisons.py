@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 
 from seqcop.changes._options import cusum_settings
 from seqcop.core.cusum._dense import DenseReplicates
+from seqcop.core.cusum._engines import gap_engine, replicate_engine
 from seqcop.core.cusum._run import identity_order, null_of
 from seqcop.core.targets._names import TARGETS
 from seqcop.validity._changes import CHANGES, changing_rows
@@ -53,7 +54,7 @@ def _tests(subject: str, resamples: int) -> dict[str, Callable[..., Any]]:
         options: dict[str, Any] = {"target": name, "n_resamples": resamples, "early_stopping": True}
         options |= {} if target.is_number else {"points": _POINTS}
         for method in ("check", "hat", "permutation"):
-            is_slow = method == "permutation" or target.replicate_engine(method) is DenseReplicates
+            is_slow = method == "permutation" or replicate_engine(target, method) is DenseReplicates
             most = _MOST_SLOW_ROWS if is_slow else np.inf
             test = Rejection(kind, method=method, **options)
             tests[f"{name}, {method}"] = partial(_rejected, test, most)
@@ -78,7 +79,7 @@ def _statistics(target: str, sample: Sample, rng: np.random.Generator) -> dict[s
     series = ranked(sample, rng)
     (problem,) = cusum_settings(target=target).for_series(series).problems(series)
     orders = np.vstack([identity_order(series.n), rng.permutation(series.n).astype(np.int32)])
-    observed, permuted = null_of(problem, problem.target.gap_engine()(problem).squares(orders))
+    observed, permuted = null_of(problem, gap_engine(problem.target)(problem).squares(orders))
     return {"observed": observed, "permuted": permuted}
 
 

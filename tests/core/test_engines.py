@@ -9,6 +9,7 @@ import pytest
 from samples import assert_close, normal_rows
 
 from seqcop.core.cusum import _dense
+from seqcop.core.cusum._engines import gap_engine, replicate_engine
 from seqcop.core.cusum._means import MeanGaps
 from seqcop.core.cusum._problem import Problem
 from seqcop.core.cusum._running import HatReplicates
@@ -57,17 +58,14 @@ def points_with_edges(count, d):
 
 
 def paths(problem, orders):
-    squares = problem.target.gap_engine()(problem).squares(orders)
+    squares = gap_engine(problem.target)(problem).squares(orders)
     return problem.statistics(squares * problem.split_weights())
 
 
-def engine_of(problem, method):
-    target = problem.target
-    return target.gap_engine() if method == "permutation" else target.replicate_engine(method)
-
-
 def null_distribution(problem, xi, method="check"):
-    return problem.statistics(problem.peaks(engine_of(problem, method)(problem).squares(xi)))
+    return problem.statistics(
+        problem.peaks(replicate_engine(problem.target, method)(problem).squares(xi))
+    )
 
 
 def assert_literal(x, smoothing, methods=METHODS, **options):
@@ -165,7 +163,7 @@ def test_permuted_gaps(smoothing, d, statistic):
 def test_permuted_gaps_of_a_long_unsmoothed_series():
     x, orders = normal_rows(700), np.argsort(multipliers(700, 2).T)
     problem = problem_of(x, "none", u=points_with_edges(100, 2))
-    assert not problem.target.gap_engine()._tables_are_faster(problem.shape(2), problem.target)
+    assert not gap_engine(problem.target)._tables_are_faster(problem.shape(2), problem.target)
     some = problem.splits[::150]
     expected = [literal.cusum(x[order], "none", u=problem.points, splits=some) for order in orders]
     assert_close(paths(problem, orders)[::150].T, expected)
@@ -236,7 +234,7 @@ def test_float32_is_accurate_to_its_precision(smoothing, method):
 def test_parts_add_up_to_the_whole(smoothing, method, statistic):
     problem, xi = problem_of(normal_rows(19), smoothing, statistic=statistic), multipliers(19, 3)
     engine, resamples = (
-        engine_of(problem, method),
+        replicate_engine(problem.target, method),
         np.argsort(xi.T) if method == "permutation" else xi,
     )
     a, b = (engine(problem.part(engine.divides, i, 2)).squares(resamples) for i in range(2))
@@ -247,9 +245,9 @@ def test_parts_add_up_to_the_whole(smoothing, method, statistic):
 @pytest.mark.parametrize("smoothing", ["beta", ("betabinomial", 4)], ids=str)
 def test_an_engine_can_be_asked_again(smoothing):
     problem, xi = problem_of(normal_rows(12), smoothing), multipliers(12)
-    engine = engine_of(problem, "check")(problem)
+    engine = replicate_engine(problem.target, "check")(problem)
     in_turn = np.hstack([engine.squares(part.copy()) for part in (xi[:, :3], xi[:, 3:])])
-    assert_close(in_turn, engine_of(problem, "check")(problem).squares(xi))
+    assert_close(in_turn, replicate_engine(problem.target, "check")(problem).squares(xi))
 
 
 @pytest.mark.parametrize(("statistic", "gamma"), [("cvm", 0), ("ks", 0.3)])

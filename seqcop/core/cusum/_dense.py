@@ -1,30 +1,33 @@
 """Any target: estimate both sides of each split afresh, and multiply by the multipliers."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from seqcop.core._types import Floats, Integers
-from seqcop.core.cusum._problem import Engine, Shape
+from seqcop.core.cusum._problem import Engine, ProblemShape
 from seqcop.core.machine._slices import slices_of
-
-if TYPE_CHECKING:
-    from seqcop.core.targets._base import BaseTarget
+from seqcop.core.targets._base import BaseTarget
+from seqcop.core.targets._copula import Copula
 
 _STACK = 2**19  # influences built at once, when a split has fewer
 _MATRIX = 2**22  # influences of one split held at once
 _PRODUCT = 2**16  # results of one product, when a split has fewer
 
 
+def weight_seconds(target: BaseTarget, m: float) -> float:
+    """A rough cost of one of m rows at one point."""
+    return target.smoothing.seconds_per_weight(m) if isinstance(target, Copula) else 5e-9
+
+
 class DenseGaps(Engine):
     divides = "splits"
 
     @staticmethod
-    def seconds(shape: Shape, target: "BaseTarget") -> float:
+    def seconds(shape: ProblemShape, target: BaseTarget) -> float:
         n, _, splits, points, orders = shape
-        return orders * splits * (2e-4 + n * points * target.seconds_per_weight(n / 2))
+        return orders * splits * (2e-4 + n * points * weight_seconds(target, n / 2))
 
     def squares(self, resamples: Integers) -> Floats:
         problem = self.problem
@@ -45,9 +48,9 @@ class DenseReplicates(Engine):
     divides = "splits"
 
     @staticmethod
-    def seconds(shape: Shape, target: "BaseTarget") -> float:
+    def seconds(shape: ProblemShape, target: BaseTarget) -> float:
         n, d, splits, points, replicates = shape
-        per_entry = 4e-11 * replicates + (1 + d) * target.seconds_per_weight(n / 2)
+        per_entry = 4e-11 * replicates + (1 + d) * weight_seconds(target, n / 2)
         return splits * (5e-4 + n * points * per_entry)
 
     def influences(self, splits: slice, points: slice, dtype: DTypeLike) -> Floats:

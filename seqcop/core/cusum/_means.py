@@ -1,17 +1,14 @@
 """Engines for an estimate that is a plain mean of its rows' weights, whatever the window."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from seqcop.core._types import Floats, Integers
-from seqcop.core.cusum._problem import Engine, Problem, Shape
+from seqcop.core.cusum._problem import Engine, Problem, ProblemShape
 from seqcop.core.machine._jit import kernel, summing_kernel
 from seqcop.core.machine._slices import slices_of
-
-if TYPE_CHECKING:
-    from seqcop.core.targets._base import BaseTarget
+from seqcop.core.targets._base import BaseTarget
 
 _WEIGHTS = 2**17  # held at once
 _REPLICATES_AT_ONCE = 64
@@ -27,7 +24,7 @@ class MeanGaps(Engine):
     divides = "points"
 
     @staticmethod
-    def seconds(shape: Shape, target: "BaseTarget") -> float:
+    def seconds(shape: ProblemShape, target: BaseTarget) -> float:
         return shape.rows * shape.points * (5e-9 + 6e-10 * shape.replicates)
 
     def squares(self, resamples: Integers) -> Floats:
@@ -43,7 +40,7 @@ class MeanCheck(Engine):
     divides = "points"
 
     @staticmethod
-    def seconds(shape: Shape, target: "BaseTarget") -> float:
+    def seconds(shape: ProblemShape, target: BaseTarget) -> float:
         return shape.rows * shape.points * (1e-8 + 6e-10 * shape.replicates)
 
     def squares(self, resamples: Floats) -> Floats:

@@ -6,30 +6,28 @@ Squares are in double precision even from single: a variance's may be of any siz
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from seqcop.core._types import Floats, Integers, Numbers
-from seqcop.core.cusum._problem import Engine, Problem, Shape
+from seqcop.core.cusum._problem import Engine, Problem, ProblemShape
 from seqcop.core.machine._jit import kernel
 from seqcop.core.machine._slices import slices_of
-
-if TYPE_CHECKING:
-    from seqcop.core.targets._base import NumberTarget
+from seqcop.core.targets._base import GrowingTarget, NumberTarget
 
 _SAMPLE_VALUES = 2**17  # of permuted samples, held at once
 _INFLUENCES = 2**21  # built at once, or kept for early stopping to come back to
 _SPLITS_AT_ONCE = 128  # few enough that the products skip most of the padding
 
 
-def _window_seconds(shape: Shape, target: "NumberTarget") -> float:
+def _window_seconds(shape: ProblemShape, target: NumberTarget) -> float:
     """Of both sides of every split."""
-    per_split = 2 * target.seconds_per_window + shape.rows * shape.margins * 3e-10
+    per_window = 2e-8 if isinstance(target, GrowingTarget) else 5e-5
+    per_split = 2 * per_window + shape.rows * shape.margins * 3e-10
     return max(shape.splits, shape.rows // 16) * per_split
 
 
-def side_estimates(problem: Problem["NumberTarget"], samples: Numbers) -> tuple[Floats, Floats]:
+def side_estimates(problem: Problem[NumberTarget], samples: Numbers) -> tuple[Floats, Floats]:
     """(B, splits) twice: each sample's estimates before and after the splits."""
     estimates, k = problem.target.growing_estimates, problem.splits
     return estimates(samples, k), estimates(samples[:, ::-1], problem.n - k[::-1])[:, ::-1]
@@ -40,11 +38,11 @@ def gap_squares(problem: Problem, before: Floats, after: Floats) -> Floats:
     return np.square((before - after) * (k * (n - k) / n))
 
 
-class NumberGaps(Engine["NumberTarget"]):
+class NumberGaps(Engine[NumberTarget]):
     divides = "replicates"
 
     @staticmethod
-    def seconds(shape: Shape, target: "NumberTarget") -> float:
+    def seconds(shape: ProblemShape, target: NumberTarget) -> float:
         return 5e-5 + shape.replicates * _window_seconds(shape, target)
 
     def squares(self, resamples: Integers) -> Floats:
@@ -56,11 +54,11 @@ class NumberGaps(Engine["NumberTarget"]):
         return squares.T
 
 
-class NumberHat(Engine["NumberTarget"]):
+class NumberHat(Engine[NumberTarget]):
     divides = "replicates"
 
     @staticmethod
-    def seconds(shape: Shape, target: "NumberTarget") -> float:
+    def seconds(shape: ProblemShape, target: NumberTarget) -> float:
         return 1e-4 + 2e-9 * shape.rows * shape.replicates
 
     @cached_property
@@ -88,15 +86,15 @@ def _bridge_squares(influences: Floats, xi: Floats, totals: Floats, splits: Inte
     return squares
 
 
-class NumberCheck(Engine["NumberTarget"]):
+class NumberCheck(Engine[NumberTarget]):
     divides = "splits"
 
-    def __init__(self, problem: Problem["NumberTarget"]) -> None:
+    def __init__(self, problem: Problem[NumberTarget]) -> None:
         super().__init__(problem)
         self._kept: dict[bool, list[Floats]] = {}
 
     @staticmethod
-    def seconds(shape: Shape, target: "NumberTarget") -> float:
+    def seconds(shape: ProblemShape, target: NumberTarget) -> float:
         products = shape.splits * shape.rows * shape.replicates * 4e-11
         return 2e-4 + 12 * _window_seconds(shape, target) + products
 

@@ -1,20 +1,18 @@
 """What a CUSUM engine is asked to compute, and the interface that it answers through."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from seqcop.core._types import Floats, Integers, Points
 from seqcop.core.machine._slices import even_slices
+from seqcop.core.targets._base import BaseTarget
 
-if TYPE_CHECKING:
-    from seqcop.core.targets._base import BaseTarget
-
-T = TypeVar("T", bound="BaseTarget")
+T = TypeVar("T", bound=BaseTarget)
 
 
-class Shape(NamedTuple):
+class ProblemShape(NamedTuple):
     """The sizes that a cost depends on."""
 
     rows: int
@@ -43,8 +41,10 @@ class Problem(Generic[T]):
     def n(self) -> int:
         return len(self.data) - self.target.lag
 
-    def shape(self, replicates: int) -> Shape:
-        return Shape(self.n, self.data.shape[1], len(self.splits), len(self.points), replicates)
+    def shape(self, replicates: int) -> ProblemShape:
+        return ProblemShape(
+            self.n, self.data.shape[1], len(self.splits), len(self.points), replicates
+        )
 
     def part(self, axis: str, index: int, count: int) -> Self:
         """One of `count` shares of the "points" or the "splits"."""
@@ -91,7 +91,7 @@ class Engine(Generic[T]):
         self.problem = problem
 
     @staticmethod
-    def seconds(shape: Shape, target: T) -> float:
+    def seconds(shape: ProblemShape, target: T) -> float:
         """A rough time on one core."""
         raise NotImplementedError
 

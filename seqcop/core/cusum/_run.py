@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seqcop.core._types import Flags, Floats, Integers, Numbers
+from seqcop.core.cusum._engines import gap_engine, replicate_engine
 from seqcop.core.cusum._problem import Engine, Problem
 from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.ranks._series import RankedSeries, rank_series
@@ -139,11 +140,11 @@ def run_on_window(settings: CusumSettings, series: RankedSeries) -> Outcome | No
     if not all(len(problem.splits) for problem in problems):
         return None
     observed = identity_order(series.n)
-    paths = [path_of(p, p.target.gap_engine()(p).squares(observed)) for p in problems]
+    paths = [path_of(p, gap_engine(p.target)(p).squares(observed)) for p in problems]
     if settings.method == "asymptotic":
         return _asymptotic(settings, problems[0], paths[0])
 
-    engines = [settings.replicate_engine(problem.target)(problem) for problem in problems]
+    engines = [replicate_engine(problem.target, settings.method)(problem) for problem in problems]
     bandwidth, nulls = settings.bandwidth(series), np.empty((len(problems), 0))
     while (done := nulls.shape[1]) < resampling.count:
         step = replicates_at_once(series.n, len(problems[0].splits))

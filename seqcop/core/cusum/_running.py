@@ -1,12 +1,12 @@
 """Tests whose influences come from the whole sample, so that replicates are running sums."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from seqcop.core._types import Floats, Integers
-from seqcop.core.cusum._problem import Engine, Problem, Shape
+from seqcop.core.cusum._dense import weight_seconds
+from seqcop.core.cusum._problem import Engine, Problem, ProblemShape
 from seqcop.core.machine._jit import inplace_kernel
 from seqcop.core.machine._simd import (
     LANES,
@@ -20,9 +20,7 @@ from seqcop.core.machine._simd import (
     zeros_like,
 )
 from seqcop.core.machine._slices import slices_of
-
-if TYPE_CHECKING:
-    from seqcop.core.targets._base import BaseTarget
+from seqcop.core.targets._base import BaseTarget
 
 _GROUP = 64  # points whose influences stay in the second-level cache
 _STRETCH = 64  # splits whose multipliers and squares stay in the first
@@ -37,10 +35,10 @@ class HatReplicates(Engine):
         self._kept: list[Floats] = []
 
     @staticmethod
-    def seconds(shape: Shape, target: "BaseTarget") -> float:
+    def seconds(shape: ProblemShape, target: BaseTarget) -> float:
         n, d, splits, points, replicates = shape
         sums = 1e-9 * replicates * (0.15 * n + 0.1 * splits)
-        return 4e-4 + points * (sums + (1 + 2 * d) * n * target.seconds_per_weight(n))
+        return 4e-4 + points * (sums + (1 + 2 * d) * n * weight_seconds(target, n))
 
     def squares(self, resamples: Floats) -> Floats:
         problem = self.problem

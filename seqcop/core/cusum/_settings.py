@@ -1,18 +1,17 @@
 """The options of a change-point test, checked and frozen, and what they mean for one series."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from seqcop.core._types import Integers, Points
-from seqcop.core.cusum._problem import Engine, Problem, Shape
+from seqcop.core.cusum._engines import gap_engine, replicate_engine
+from seqcop.core.cusum._problem import Problem, ProblemShape
 from seqcop.core.ranks._grids import spread_indices
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.core.resampling._resampling import Resampling
-
-if TYPE_CHECKING:
-    from seqcop.core.targets._base import BaseTarget
+from seqcop.core.targets._base import BaseTarget
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +22,7 @@ class CusumSettings:
     included. `dates` are labels that must still be turned into places.
     """
 
-    targets: tuple["BaseTarget", ...]
+    targets: tuple[BaseTarget, ...]
     method: str
     resampling: Resampling
     weights: tuple[float, ...] = ()  # of a list of targets; none for a target on its own
@@ -47,7 +46,7 @@ class CusumSettings:
         sides = (2 * self.side_of(target) + target.lag for target in self.targets)
         return max(self.resampling.fewest_rows, *sides)
 
-    def side_of(self, target: "BaseTarget") -> int:
+    def side_of(self, target: BaseTarget) -> int:
         return max(self.shortest_side, target.shortest_side)
 
     def for_series(self, series: RankedSeries) -> "CusumSettings":
@@ -72,7 +71,7 @@ class CusumSettings:
     def problems(self, series: RankedSeries) -> list[Problem]:
         return [self.problem(target, series) for target in self.targets]
 
-    def problem(self, target: "BaseTarget", series: RankedSeries) -> Problem:
+    def problem(self, target: BaseTarget, series: RankedSeries) -> Problem:
         assert self.splits is None, "for_series comes first"
         target, side = target.for_rows(series.n), self.side_of(target)
         data, splits = target.data(series), np.arange(side, series.n - target.lag - side + 1)
@@ -87,11 +86,6 @@ class CusumSettings:
         takes_maximum = target.is_number or self.statistic == "ks"
         return Problem(target, data, points, splits, takes_maximum, self.gamma)
 
-    def replicate_engine(self, target: "BaseTarget") -> type[Engine]:
-        if self.method == "permutation":
-            return target.gap_engine()
-        return target.replicate_engine(self.method)
-
     def bandwidth(self, series: RankedSeries) -> float:
         """NaN where there is none. Shared multipliers take the widest that a target needs."""
         resampling = self.resampling
@@ -100,18 +94,18 @@ class CusumSettings:
         targets = (target.for_rows(series.n) for target in self.targets)
         return max(target.bandwidth(series, resampling.kind) for target in targets)
 
-    def shape(self, target: "BaseTarget", length: int, margins: int, replicates: int) -> Shape:
+    def shape(self, target: BaseTarget, length: int, margins: int, replicates: int) -> ProblemShape:
         given = 1 if target.is_number else self.points
         points = len(given) if isinstance(given, np.ndarray) else min(given or length, length)
-        return Shape(length, margins, len(self.split_positions(length)), points, replicates)
+        return ProblemShape(length, margins, len(self.split_positions(length)), points, replicates)
 
     def target_seconds(
-        self, target: "BaseTarget", length: int, margins: int, replicates: int
+        self, target: BaseTarget, length: int, margins: int, replicates: int
     ) -> tuple[float, float]:
         """Rough one-core times of a target's statistic, and of so many replicates."""
         target, shape = target.for_rows(length), self.shape(target, length, margins, replicates)
-        gaps = target.gap_engine().seconds(shape._replace(replicates=1), target)
-        return gaps, replicates and self.replicate_engine(target).seconds(shape, target)
+        gaps = gap_engine(target).seconds(shape._replace(replicates=1), target)
+        return gaps, replicates and replicate_engine(target, self.method).seconds(shape, target)
 
     def seconds(self, length: int, margins: int, replicates: int) -> float:
         """The same for the whole test."""

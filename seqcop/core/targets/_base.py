@@ -1,5 +1,6 @@
 """What the tests, the dating of a change and the monitor ask of a statistic."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar, Self, cast
 
@@ -8,10 +9,6 @@ import numpy as np
 from seqcop.core._defaults import CusumOptions
 from seqcop.core._diagnostics import Diagnostic
 from seqcop.core._types import Floats, Integers, Numbers, Points
-from seqcop.core.cusum._dense import DenseGaps, DenseReplicates
-from seqcop.core.cusum._numbers import NumberCheck, NumberGaps, NumberHat
-from seqcop.core.cusum._problem import Engine
-from seqcop.core.cusum._running import HatReplicates
 from seqcop.core.ranks._grids import coarse_grid, spread_indices
 from seqcop.core.ranks._ranks import window_ranks
 from seqcop.core.ranks._series import RankedSeries
@@ -21,11 +18,11 @@ OF_DEPENDENCE, OF_MARGIN = frozenset({"dependence"}), frozenset({"margin"})
 NO_POINTS = np.empty((1, 0))
 
 
-class BaseTarget:
+class BaseTarget(ABC):
     """A statistic of a window of rows, at some points, and each row's influence on it.
 
-    The general engines need `estimates_at` and `influences_at` alone. A target that can do better
-    overrides `gap_engine` or `replicate_engine`.
+    A subclass states `estimates_at` and `influences_at`, with a `name` and a `label`. The rest has
+    defaults for a function of ranks. `cusum/_engines.py` decides how a test of it is computed.
     """
 
     name: str
@@ -39,8 +36,15 @@ class BaseTarget:
     shortest_side: int = 1
     reliable_rows = 50  # from which multipliers and the limit hold their level, in simulations
     reliable_check_rows = 0  # if `check`, with its variance from short sides, needs more
-    when_short = "rejects too often"  # what goes wrong below those
     resolution: float = 1e-24  # statistics closer than this are equal
+
+    @abstractmethod
+    def estimates_at(self, window: Numbers, points: Points) -> Floats:
+        """(P,)"""
+
+    @abstractmethod
+    def influences_at(self, window: Numbers, points: Points) -> Floats:
+        """(P, m), centred."""
 
     def configured(self, options: CusumOptions) -> Self:
         """The target as a test's options set it up, if it takes any."""
@@ -72,23 +76,15 @@ class BaseTarget:
 
     def points(self, data: Numbers, count: int | None = None, unordered: bool = False) -> Points:
         """Where to compare windows: at the rows, or at `count` of them."""
-        raise NotImplementedError
+        return chosen_rows(data, count, unordered) / (len(data) + 1)
 
     def grid(self, data: Numbers) -> Points:
         """A few points that span the data and do not depend on the order of the rows."""
         return coarse_grid(data.shape[1])
 
-    def estimates_at(self, window: Numbers, points: Points) -> Floats:
-        """(P,)"""
-        raise NotImplementedError
-
     def estimates_of_many(self, windows: Numbers, points: Points) -> Floats:
         """(N, P), for (N, m, d) windows."""
         return np.array([self.estimates_at(window, points) for window in windows])
-
-    def influences_at(self, window: Numbers, points: Points) -> Floats:
-        """(P, m), centred."""
-        raise NotImplementedError
 
     def reported(self, series: RankedSeries, start: int, stop: int) -> float:
         """The one number that a summary gives for some rows, if there is one."""
@@ -101,17 +97,6 @@ class BaseTarget:
         """Why a test of this series may mislead."""
         return []
 
-    def seconds_per_weight(self, m: float) -> float:
-        """A rough cost of one row at one point, for cutting work into tasks."""
-        return 5e-9
-
-    def gap_engine(self) -> type[Engine]:
-        """The engine of the statistic itself, on the observed or on permuted rows."""
-        return DenseGaps
-
-    def replicate_engine(self, method: str) -> type[Engine]:
-        return HatReplicates if method == "hat" else DenseReplicates
-
 
 class NumberTarget(BaseTarget):
     """A target that is one number. A subclass needs `estimate` and `influences` alone."""
@@ -120,14 +105,14 @@ class NumberTarget(BaseTarget):
     is_number = True
     shortest_side = 2
     bounds = (-np.inf, np.inf)  # of the reported quantity
-    seconds_per_window = 5e-5
 
+    @abstractmethod
     def estimate(self, window: Numbers) -> float:
-        raise NotImplementedError
+        """From ranks within the window, or from its values."""
 
+    @abstractmethod
     def influences(self, window: Numbers) -> Floats:
         """(m,), centred."""
-        raise NotImplementedError
 
     def growing_estimates(self, samples: Numbers, sizes: Integers) -> Floats:
         """(B, S): of each of (B, n, d) samples, the estimate from its first so many rows."""
@@ -171,20 +156,15 @@ class NumberTarget(BaseTarget):
     def bandwidth(self, series: RankedSeries, kind: str) -> int:
         return influence_bandwidth(self.influences(self.data(series)), kind)
 
-    def seconds_per_weight(self, m: float) -> float:
-        return 5e-10
-
-    def gap_engine(self) -> type[Engine]:
-        return NumberGaps
-
-    def replicate_engine(self, method: str) -> type[Engine]:
-        return NumberHat if method == "hat" else NumberCheck
-
 
 class GrowingTarget(NumberTarget):
     """One that is far cheaper for all growing windows at once, and so defines only those."""
 
-    seconds_per_window = 2e-8
+    @abstractmethod
+    def growing_estimates(self, samples: Numbers, sizes: Integers) -> Floats: ...
+
+    @abstractmethod
+    def growing_influences(self, data: Numbers, pieces: list[Integers]) -> Iterator[Floats]: ...
 
     def estimate(self, window: Numbers) -> float:
         return float(self.growing_estimates(window[None], self._size(window))[0, 0])

@@ -11,9 +11,6 @@ from typing import Any, Self
 from seqcop.core._defaults import CusumOptions
 from seqcop.core._diagnostics import Diagnostic
 from seqcop.core._types import Floats, Numbers, Points
-from seqcop.core.cusum._problem import Engine
-from seqcop.core.cusum.copula._banded import BandedGaps, BandedReplicates
-from seqcop.core.cusum.copula._sweep import SweptGaps, SweptReplicates
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.core.smoothing._derivatives import (
     DerivativeEstimator,
@@ -25,7 +22,6 @@ from seqcop.core.smoothing._smoothings import (
     BaseSmoothing,
     Beta,
     BetaBinomial,
-    ProductSmoothing,
     Unsmoothed,
     resolve_smoothing,
 )
@@ -94,23 +90,3 @@ class Copula(BaseTarget):
                 )
             )
         return cautions
-
-    def seconds_per_weight(self, m: float) -> float:
-        return self.smoothing.seconds_per_weight(m)
-
-    def gap_engine(self) -> type[Engine]:
-        if isinstance(self.smoothing, Unsmoothed):
-            return SweptGaps
-        return BandedGaps if isinstance(self.smoothing, ProductSmoothing) else super().gap_engine()
-
-    def replicate_engine(self, method: str) -> type[Engine]:
-        if method == "check" and isinstance(self.smoothing, Unsmoothed):
-            return SweptReplicates
-        if (
-            method == "check"
-            and isinstance(self.smoothing, ProductSmoothing)
-            and isinstance(self.derivatives, FiniteDifference)
-            and not self.derivatives.smooths_differences(self.smoothing)
-        ):
-            return BandedReplicates
-        return super().replicate_engine(method)

@@ -11,8 +11,6 @@ import numpy as np
 
 from seqcop.core._diagnostics import Diagnostic
 from seqcop.core._types import Floats, Numbers, Points
-from seqcop.core.cusum._means import MeanCheck, MeanGaps
-from seqcop.core.cusum._problem import Engine
 from seqcop.core.machine._slices import slices_of
 from seqcop.core.ranks._ranks import max_ranks
 from seqcop.core.ranks._series import RankedSeries
@@ -80,12 +78,6 @@ class Distribution(BaseTarget):
 
     def cautions(self, series: RankedSeries, method: str) -> list[Diagnostic]:
         return sparsity_cautions(self, series)
-
-    def gap_engine(self) -> type[Engine]:
-        return MeanGaps
-
-    def replicate_engine(self, method: str) -> type[Engine]:
-        return MeanCheck if method == "check" else super().replicate_engine(method)
 
 
 def indicators(rows: Numbers, points: Points) -> Floats:

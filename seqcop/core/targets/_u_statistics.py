@@ -4,6 +4,7 @@ With a[i] the mean of H(x[i], x[p]) over the window's other rows p, the estimate
 and row i's influence is 2 (a[i] - estimate).
 """
 
+from abc import abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,13 +21,13 @@ _TERMS = 2**17  # held at once
 class UStatistic(GrowingTarget):
     """Running sums of H give all growing windows in O(n^2), with O(n) memory."""
 
+    @abstractmethod
     def terms(self, rows: Numbers, others: Numbers) -> Numbers:
         """H of each of `rows` with each of `others`; 0 for a row with itself."""
-        raise NotImplementedError
 
+    @abstractmethod
     def earlier_terms(self, samples: Numbers) -> Floats:
         """(B, n): in each sample, the sum of H of each row with the rows before it."""
-        raise NotImplementedError
 
     def growing_estimates(self, samples: Numbers, sizes: Integers) -> Floats:
         totals = self.earlier_terms(samples[:, : sizes[-1]]).cumsum(axis=1)

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from seqcop.core._types import Floats, Integers
-from seqcop.core.cusum._problem import Engine, Problem, Shape
+from seqcop.core.cusum._problem import Engine, Problem, ProblemShape
 from seqcop.core.cusum.copula._merged import (
     MergedRows,
     class_count,
@@ -35,15 +34,13 @@ from seqcop.core.machine._simd import (
 from seqcop.core.machine._slices import slices_of
 from seqcop.core.smoothing._derivatives import FiniteDifference
 from seqcop.core.smoothing._smoothings import BaseSmoothing, Bernstein
-
-if TYPE_CHECKING:
-    from seqcop.core.targets._copula import Copula
+from seqcop.core.targets._copula import Copula
 
 _PIECE_BYTES = 2**21  # influences built at once, to be multiplied while they are in cache
 _KEPT_BYTES = 2**23  # of influences, for early stopping to come back to with more replicates
 _ORDER_ENTRIES = 2**17  # ranks of the orders that share one table
 _RUN_SHARE = 0.025  # of the rows, that the splits with common classes may span
-_FEWEST_SCREENED = Shape(rows=150, margins=2, splits=10, points=100, replicates=400)
+_FEWEST_SCREENED = ProblemShape(rows=150, margins=2, splits=10, points=100, replicates=400)
 _MOST_SCREENED_ROWS = 8000  # beyond, the bound on rounding lets too many splits through
 
 _Pieces = Iterable[tuple[slice, MergedRows]]
@@ -68,11 +65,11 @@ def _table_seconds(n: int, smoothing: BaseSmoothing) -> float:
     return 3e-9 if isinstance(smoothing, Bernstein) else 3e-10 * min(1 + n / 4000, 5)
 
 
-class BandedGaps(Engine["Copula"]):
+class BandedGaps(Engine[Copula]):
     divides = "splits"
 
     @staticmethod
-    def seconds(shape: Shape, target: "Copula") -> float:
+    def seconds(shape: ProblemShape, target: Copula) -> float:
         n, d, splits, points, orders = shape
         per_order = 1e-9 * (2 + 0.06 * points)
         return 1e-4 + splits * n * d * (
@@ -99,7 +96,7 @@ class BandedGaps(Engine["Copula"]):
         return np.hstack(batches)
 
 
-class BandedReplicates(Engine["Copula"]):
+class BandedReplicates(Engine[Copula]):
     divides = "splits"
 
     def __init__(self, problem: Problem) -> None:
@@ -111,7 +108,7 @@ class BandedReplicates(Engine["Copula"]):
         self._tiles = to_tiles(points.T, LANES)
         self._order = _sorted_rows(problem.data)
         self._sizes = problem.window_sizes()
-        self._steps = window_steps(problem, problem.target.derivatives)
+        self._steps = window_steps(problem.data, problem.window_sizes(), problem.target.derivatives)
         self._shifts = np.zeros((len(self._steps), 2, 3))
         self._shifts[..., LOWER], self._shifts[..., UPPER] = (
             -self._steps[..., 0],
@@ -122,7 +119,7 @@ class BandedReplicates(Engine["Copula"]):
         self._kept: dict[DTypeLike, _Pieces] = {}
 
     @staticmethod
-    def seconds(shape: Shape, target: "Copula") -> float:
+    def seconds(shape: ProblemShape, target: Copula) -> float:
         n, d, splits, points, replicates = shape
         unmerged = min(1, 4 / max(points, 1) ** 0.5 + 9 / n**0.5) if class_count(n, d) else 1
         per_term = 4e-11 * min(1 + n / 4000, 5)  # long columns leave the cache

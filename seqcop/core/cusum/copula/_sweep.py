@@ -1,12 +1,11 @@
 """The unsmoothed test in O(n^2 d B): keep each point's multiplier sums up to date."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from seqcop.core._types import Floats, Integers, Points
-from seqcop.core.cusum._problem import Engine, Problem, Shape
+from seqcop.core.cusum._problem import Engine, Problem, ProblemShape
 from seqcop.core.cusum.copula._banded import BandedGaps
 from seqcop.core.cusum.copula._steps import window_steps
 from seqcop.core.cusum.copula._tracking import (
@@ -37,9 +36,7 @@ from seqcop.core.machine._slices import slices_of
 from seqcop.core.ranks._ranks import rank_rows
 from seqcop.core.smoothing._derivatives import FiniteDifference, compiled_slope
 from seqcop.core.smoothing._smoothings import Unsmoothed
-
-if TYPE_CHECKING:
-    from seqcop.core.targets._copula import Copula
+from seqcop.core.targets._copula import Copula
 
 _GROUP_SETS = 96  # sums of the points that share a pass over the multipliers; they stay in cache
 _MOST_EVENTS = 2**24
@@ -57,24 +54,24 @@ def _group_size(problem: Problem) -> int:
     return max(1, min(LANES, _GROUP_SETS // (2 * d + 2), _MOST_EVENTS // event_room(n, d)))
 
 
-class SweptGaps(Engine["Copula"]):
+class SweptGaps(Engine[Copula]):
     """The observed statistic of each order of the rows."""
 
     divides = "points"
 
     @staticmethod
-    def _sweep_seconds(shape: Shape) -> float:
+    def _sweep_seconds(shape: ProblemShape) -> float:
         n, d, splits, points, orders = shape
         return orders * (1e-4 + 1e-9 * points * d * (6 * n + 14 * splits))
 
     @staticmethod
-    def _tables_are_faster(shape: Shape, target: "Copula") -> bool:
+    def _tables_are_faster(shape: ProblemShape, target: Copula) -> bool:
         """They take O(n^3), but short series gain more from sharing them among many orders."""
         sweep = SweptGaps._sweep_seconds(shape)
         return shape.replicates > 1 and BandedGaps.seconds(shape, target) < sweep
 
     @staticmethod
-    def seconds(shape: Shape, target: "Copula") -> float:
+    def seconds(shape: ProblemShape, target: Copula) -> float:
         if SweptGaps._tables_are_faster(shape, target):
             return BandedGaps.seconds(shape, target)
         return SweptGaps._sweep_seconds(shape)
@@ -95,11 +92,11 @@ class SweptGaps(Engine["Copula"]):
         return squares
 
 
-class SweptReplicates(Engine["Copula"]):
+class SweptReplicates(Engine[Copula]):
     divides = "points"
 
     @staticmethod
-    def seconds(shape: Shape, target: "Copula") -> float:
+    def seconds(shape: ProblemShape, target: Copula) -> float:
         n, d, splits, points, replicates = shape
         per_point = replicates * (0.12 * n + 0.3 * splits) + 15 * n + 45 * splits
         return 2e-4 + 1e-9 * points * d * per_point
@@ -118,7 +115,11 @@ class SweptReplicates(Engine["Copula"]):
         estimator = problem.target.derivatives
         tracked = isinstance(estimator, FiniteDifference)
         differences = estimator if isinstance(estimator, FiniteDifference) else FiniteDifference()
-        steps = window_steps(problem, differences) if tracked else _NO_STEPS
+        steps = (
+            window_steps(problem.data, problem.window_sizes(), differences)
+            if tracked
+            else _NO_STEPS
+        )
         options = differences.slope_options
 
         signs = np.array([1, -1], dtype=dtype)
