@@ -1,173 +1,117 @@
-"""The commands that analyse a file. Each imports the library only when it runs."""
+"""The commands. Each imports its work, and so the library, only when it runs."""
 
-from typing import Annotated
+from dataclasses import dataclass
+from importlib import import_module
 
-import typer
-
-from seqcop.cli._input import Input
-from seqcop.cli._options import (
-    Job,
-    Level,
-    Margins,
-    MinSize,
-    Printing,
-    Process,
-    Resamples,
-    SimulatedTest,
-    Smoothing,
-    Test,
-    method_option,
-)
-from seqcop.cli._preparing import Preparing
-from seqcop.core._defaults import DEFAULT
+from seqcop.cli._options import FILES, PREPARING, PRINTING, READING, RUNNING, Job
 
 
-def changepoint(
-    source: Input,
-    preparing: Preparing,
-    test: Test,
-    job: Job,
-    level: Level = 0.05,
-    at: Annotated[
-        str | None,
-        method_option(
-            metavar="DATE",
-            help="Test only at this date, which you knew beforehand, such as 2008-09-15.",
-        ),
-    ] = None,
-    lag: Annotated[
-        int, method_option(metavar="ROWS", help="The lag of --target autocovariance or autocopula.")
-    ] = DEFAULT.lag,
-    pairwise: Annotated[
-        bool, method_option("--pairwise", help="Test each pair of series.")
-    ] = False,
-    margins: Margins = True,
-) -> None:
-    """Test for one change in the dependence, and date it.
+@dataclass(frozen=True)
+class Command:
+    """Options are named with spaces between them, and are as `function` declares them."""
 
-    The series should be steady but for that change. For raw ones, add --prepare auto or use
-    analyze.
+    function: str
+    passed_on: str  # the options that go to the function
+    example: str
+    help: str
+    kept: str = ""  # those that the work itself uses
+    work: str = "_analyses.called"
+    shared: tuple[str, ...] = (*FILES, *READING, *PREPARING, *PRINTING, *RUNNING)
 
-    With --target mean, variance, gini, autocovariance or autocopula, each series is tested alone.
-    """
-    from seqcop.cli import _analyses
-
-    _analyses.changepoint(source, preparing, test, job, level, pairwise, margins, at, lag)
+    def run(self, job: Job) -> None:
+        module, name = self.work.split(".")
+        getattr(import_module(f"seqcop.cli.{module}"), name)(job)
 
 
-def segment(
-    source: Input,
-    preparing: Preparing,
-    test: Test,
-    job: Job,
-    level: Level = 0.05,
-    min_size: MinSize = 50,
-    margins: Margins = True,
-) -> None:
-    """Find several changes, and the regimes between them."""
-    from seqcop.cli import _analyses
+_REPLICATES = "n_resamples multipliers bandwidth dtype"
+_TEST = f"target method {_REPLICATES} smoothing statistic gamma splits points early_stopping"
+_PROCESS = f"{_REPLICATES} smoothing method u s t"
 
-    _analyses.segment(source, preparing, test, job, level, min_size, margins)
-
-
-def process(source: Input, preparing: Preparing, options: Process, job: Job) -> None:
-    """Estimate the copula in every window of time, and store it.
-
-    The result can be far larger than memory, so --store is required. scan can then test it.
-    """
-    from seqcop.cli import _analyses
-
-    _analyses.process(source, preparing, options, job)
-
-
-def scan(
-    source: Input, preparing: Preparing, options: Process, job: Job, level: Level = 0.05
-) -> None:
-    """Test for a passing episode: a regime that begins and ends.
-
-    FILE holds the data, or is a store that the command process wrote.
-    """
-    from seqcop.cli import _analyses
-
-    _analyses.scan(source, preparing, options, job, level)
-
-
-def bootstrap(
-    source: Input,
-    preparing: Preparing,
-    job: Job,
-    statistic: Annotated[
-        str,
-        method_option(
-            metavar="NAME",
-            help="What to estimate: the rank correlation kendall or spearman, or the parameter "
-            "of a fitted frank or normal copula.",
-        ),
-    ] = "kendall",
-    confidence_level: Annotated[
-        float, method_option(metavar="P", help="The chance that the interval holds the truth.")
-    ] = 0.95,
-    smoothing: Smoothing = "betabinomial",
-    resamples: Resamples = 1000,
-) -> None:
-    """Give a confidence interval for a measure of dependence, from independent rows."""
-    from seqcop.cli import _analyses
-
-    _analyses.bootstrap(source, preparing, job, statistic, confidence_level, smoothing, resamples)
-
-
-def calibrate(
-    source: Input,
-    preparing: Preparing,
-    test: SimulatedTest,
-    job: Job,
-    level: Level = 0.05,
-    change: Annotated[
-        float | None,
-        method_option(metavar="TAU", help="The change in Kendall's tau to detect; 0.2 by default."),
-    ] = None,
-    at: Annotated[
-        float, method_option(metavar="SHARE", help="The share of the rows before that change.")
-    ] = 0.5,
-    samples: Annotated[int, method_option(metavar="N", help="How many series to simulate.")] = 500,
-) -> None:
-    """Check the test on simulated series like yours.
-
-    It says how often the test raises a false alarm, and how often it finds a real change.
-    """
-    from seqcop.cli import _analyses
-
-    _analyses.calibrate(
-        source, preparing, test, job, level=level, change=change, at=at, samples=samples
-    )
-
-
-def reproduce(
-    name: Annotated[
-        str,
-        typer.Argument(
-            help="table1 to table4 or figure1 to figure4 of the paper, or a study from the "
-            "manual's page on validity, such as targets."
-        ),
-    ],
-    job: Job,
-    samples: Annotated[
-        int, method_option(metavar="N", help="How many series to simulate for each number.")
-    ] = 1000,
-    resamples: Resamples = 1000,
-) -> None:
-    """Recompute a table or figure of Kojadinovic and Yi's paper, or a study of the manual."""
-    from seqcop.cli import _analyses
-
-    _analyses.reproduce(name, job, samples, resamples)
-
-
-def info(
-    store: Annotated[str, typer.Argument(help="A store written by --store or seqcop.save.")],
-    printing: Printing,
-    level: Level = 0.05,
-) -> None:
-    """Show what a store holds, or how far its computation got."""
-    from seqcop.cli import _analyses
-
-    _analyses.info(store, printing, level)
+COMMANDS = {
+    "analyze": Command(
+        "analyze",
+        "target method min_size level confidence_level pairs n_resamples splits points smoothing "
+        "early_stopping",
+        "prices.csv --report report.html",
+        "Start here: find whether, when and how the dependence changed.\n\n"
+        "Give the series as they come, with their seasons, trends and gaps. The options are chosen "
+        "from the data unless you give them, and the summary says how.",
+        work="_analyses.analyze",
+    ),
+    "changepoint": Command(
+        "changepoint_test",
+        f"{_TEST} at",
+        "returns.csv --target spearman --plot change.png",
+        "Test for one change in the dependence, and date it.\n\n"
+        "The series should be steady but for that change. For raw ones, add --prepare auto or use "
+        "analyze.\n\nWith --target mean, variance, gini, autocovariance or autocopula, each series "
+        "is tested alone.",
+        kept="level lag pairwise margins",
+        work="_analyses.changepoint",
+    ),
+    "segment": Command(
+        "segment",
+        f"{_TEST} level min_size",
+        "returns.csv --min-size 100",
+        "Find several changes, and the regimes between them.",
+        kept="margins",
+        work="_analyses.segment",
+    ),
+    "monitor": Command(
+        "monitor",
+        "start horizon target level n_resamples pairwise",
+        "returns.csv --start 2005 --horizon 250 --store watch.zarr",
+        "Watch the rows from --start on, and ring when their dependence changes.\n\n"
+        "With --store, running it again on the grown file reads on from the last row, and the "
+        "other options can be left out. The series are prepared unless you give --prepare none.",
+        kept="fail_on_alarm",
+        work="_monitor.monitor",
+    ),
+    "process": Command(
+        "sequential_process",
+        _PROCESS,
+        "returns.csv --store process.zarr",
+        "Estimate the copula in every window of time, and store it.\n\n"
+        "The result can be far larger than memory, so --store is required. scan can then test it.",
+        work="_analyses.process",
+    ),
+    "scan": Command(
+        "sequential_process",
+        _PROCESS,
+        "returns.csv --plot scan.png",
+        "Test for a passing episode: a regime that begins and ends.\n\n"
+        "FILE holds the data, or is a store that the command process wrote.",
+        kept="level",
+        work="_analyses.scan",
+    ),
+    "bootstrap": Command(
+        "bootstrap",
+        "statistic confidence_level smoothing n_resamples",
+        "returns.csv --statistic spearman",
+        "Give a confidence interval for a measure of dependence, from independent rows.",
+    ),
+    "calibrate": Command(
+        "validity.calibrate",
+        f"{_TEST} level change at samples",
+        "returns.csv --method permutation",
+        "Check the test on simulated series like yours.\n\n"
+        "It says how often the test raises a false alarm, and how often it finds a real change.",
+    ),
+    "reproduce": Command(
+        "validity.reproduce",
+        "name samples n_resamples",
+        "table3 --samples 100",
+        "Recompute a table or figure of Kojadinovic and Yi's paper, or a study of the manual.",
+        work="_analyses.reproduce",
+        shared=(*PRINTING, *RUNNING),
+    ),
+    "info": Command(
+        "open_store",
+        "stored",
+        "process.zarr",
+        "Show what a store holds, or how far its computation got.",
+        kept="level",
+        work="_analyses.info",
+        shared=PRINTING,
+    ),
+}

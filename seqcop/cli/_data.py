@@ -5,32 +5,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seqcop.cli._input import Input
+import seqcop
+from seqcop.cli._options import READING, Job
+from seqcop.core._declarations import DEFAULT
 from seqcop.core._errors import warn
 from seqcop.io._options import ReadOptions, split_names
 from seqcop.io._sources import read_series
 
 
-def load(source: Input) -> dict[str, Any]:
+def load(
+    *files: str, ties: str = DEFAULT.ties, nan_policy: str = DEFAULT.nan_policy, **given: Any
+) -> dict[str, Any]:
     """`x`, and the keywords that say how to read it. Series in memory come as a DataFrame."""
-    options = ReadOptions(
-        columns=split_names(source.columns),
-        time=source.time,
-        transform=source.transform,
-        align=source.align,
-        by=split_names(source.by),
-        layout=source.layout,
-        missing=tuple(source.missing or ()),
-        encoding=source.encoding,
-        delimiter=source.delimiter,
-        decimal=source.decimal,
-        date_order=source.date_order,
-        sheet=source.sheet,
-        header=source.header,
-        skip_gaps=source.nan_policy == "omit",
-        needs_two=True,
-    )
-    part, notes = read_series([source.file, *(source.more_files or ())], options)
+    given |= {name: split_names(given.get(name)) for name in ("columns", "by")}
+    given["missing"] = tuple(given.get("missing") or ())
+    options = ReadOptions(**given, skip_gaps=nan_policy == "omit", needs_two=True)
+    part, notes = read_series(list(files), options)
     for note in notes:
         warn(note)
     x: Any = part.data
@@ -38,4 +28,15 @@ def load(source: Input) -> dict[str, Any]:
         x = x.to_pandas()
     earlier = map(str, np.ravel(x.attrs.get("seqcop_notes", [])))
     x.attrs = x.attrs | {"seqcop_notes": [*earlier, *notes]}
-    return {"x": x, "dim": part.dim, "ties": source.ties, "nan_policy": source.nan_policy}
+    return {"x": x, "dim": part.dim, "ties": ties, "nan_policy": nan_policy}
+
+
+def prepared(job: Job) -> dict[str, Any]:
+    """What `load` gives for a job, with its series prepared if that was asked for."""
+    if job.prepare is None and (idle := job.typed & {"period", "breaks"}):
+        raise ValueError(f"--{max(idle)} says how to prepare the series; add --prepare auto")
+    data = load(*job.files, **job.keywords(READING))
+    if job.prepare is not None:
+        options = job.keywords(("period", "breaks", "progress")) | {"dim": data.pop("dim")}
+        data["x"] = seqcop.prepare(data["x"], job.prepare, **options)
+    return data

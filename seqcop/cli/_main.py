@@ -2,35 +2,25 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
 from seqcop._version import __version__
-from seqcop.cli import _analyze, _commands, _monitor
-from seqcop.cli._groups import with_groups
+from seqcop.cli._commands import COMMANDS
 from seqcop.cli._messages import messages_on_stderr, say
+from seqcop.cli._options import with_flags
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 # typer does not export the class of its usage errors.
 _USAGE_ERROR = next(c for c in typer.BadParameter.__mro__ if c.__name__ == "ClickException")
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
-_EXAMPLES: dict[Callable[..., None], str] = {
-    _analyze.analyze: "prices.csv --report report.html",
-    _commands.changepoint: "returns.csv --target spearman --plot change.png",
-    _commands.segment: "returns.csv --min-size 100",
-    _monitor.monitor: "returns.csv --start 2005 --horizon 250 --store watch.zarr",
-    _commands.process: "returns.csv --store process.zarr",
-    _commands.scan: "returns.csv --plot scan.png",
-    _commands.bootstrap: "returns.csv --statistic spearman",
-    _commands.calibrate: "returns.csv --method permutation",
-    _commands.reproduce: "table3 --samples 100",
-    _commands.info: "process.zarr",
-}
-for command, example in _EXAMPLES.items():
-    app.command(epilog=f"Example: seqcop {command.__name__} {example}")(with_groups(command))
+for name, each in COMMANDS.items():
+    others = (*each.kept.split(), *each.shared)
+    command = with_flags(each.run, each.function, each.passed_on.split(), others)
+    app.command(name, help=each.help, epilog=f"Example: seqcop {name} {each.example}")(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -39,7 +29,7 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(epilog=f"Example: seqcop analyze {_EXAMPLES[_analyze.analyze]}")
+@app.callback(epilog=f"Example: seqcop analyze {COMMANDS['analyze'].example}")
 def _overview(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")

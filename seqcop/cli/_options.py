@@ -1,216 +1,159 @@
-"""The groups of options that commands share. Their values are checked by the library."""
+"""From the declarations of options to a command's flags, and from the flags to its job."""
 
+import inspect
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import Annotated, Any
 
 import typer
 
-from seqcop.cli._spellings import library_keywords
-from seqcop.core._defaults import DEFAULT
+from seqcop.cli._spellings import PARSERS
+from seqcop.core._checks import check_integer
+from seqcop.core._declarations import Option, flag_of, merged, option_of
 from seqcop.report._destinations import REPORT_FORMATS, checked_path
 
-method_option = partial(typer.Option, rich_help_panel="Method")
-tuning_option = partial(typer.Option, rich_help_panel="Fine tuning")
-_output = partial(typer.Option, rich_help_panel="Output")
-_running = partial(typer.Option, rich_help_panel="Running")
+ALARM, HORIZON_SPENT = 3, 4  # exit statuses; 1 is a crash, and 2 bad input
+FILES = ("file", "more_files")
+READING = (
+    *("columns", "time", "transform", "align", "nan_policy", "missing", "ties", "layout", "by"),
+    *("encoding", "delimiter", "decimal", "date_order", "sheet", "header"),
+)
+PREPARING = ("prepare", "period", "breaks")
+PRINTING = ("json", "plot", "report")
+RUNNING = ("store", "overwrite", "rng", "workers", "scheduler", "progress")
 
+# The help's panels, from what a newcomer needs most to what they need least.
+_PANELS = ("", "Input", "Method", "Preparation", "Output", "Running", "Fine tuning", "File format")
+_TITLES = {
+    "File format": "File format (detected; give these only if asked to, or if a note is wrong)"
+}
 _PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps", "tif", "tiff", "webp")
-_SMOOTHINGS = (
-    "How to smooth the estimate of the copula, which helps in short series: none, beta, "
-    "checkerboard, betabinomial (or with its parameter, as in betabinomial:4), or bernstein with "
-    "its degree, as in bernstein:20."
-)
-_CHECK_AND_HAT = (
-    "check weighs the rows afresh in every window of time, and hat saves time by weighing them "
-    "once, in the whole series."
-)
-TARGETS = (
-    "What to look at. copula is all of the dependence. spearman, kendall and gaussian measure its "
-    "strength. asymmetry, lower_tail and upper_tail look at the extremes; lower_tail:0.05 takes "
-    "the lowest 5%. covariance and distribution also see a change in one series alone. "
-    "MODULE:NAME is your own."
-)
 
-# Options that commands share, but with different defaults.
-TARGET = method_option(metavar="NAME", help=f"{TARGETS} Several, with commas, give one p-value.")
-METHOD = method_option(
-    metavar="NAME",
-    help="How the p-value is found. permutation shuffles the rows, which is exact if they are "
-    f"independent. check and hat also allow for autocorrelation: {_CHECK_AND_HAT} asymptotic uses "
-    "a formula, for a target that is one number, such as spearman.",
-)
-MIN_SIZE = method_option(metavar="ROWS", help="The fewest rows between two changes.")
-RESAMPLES = tuning_option(
-    "--resamples",
-    "--n-resamples",
-    metavar="N",
-    help="How many random replicates to draw. More give a finer result, and take longer.",
-)
-SMOOTHING = tuning_option(
-    metavar="NAME", help=f"{_SMOOTHINGS} auto is beta up to 500 rows, then none."
-)
-SPLITS = tuning_option(metavar="N", help="Try only N evenly spread dates, to save time.")
-POINTS = tuning_option(metavar="N", help="Compare copulas at only N points, to save time.")
-STOPPING = "Stop drawing replicates once it is clear that the p-value is large."
 
-Smoothing = Annotated[str, tuning_option(metavar="NAME", help=_SMOOTHINGS)]
-Resamples = Annotated[int, RESAMPLES]
-MinSize = Annotated[int, MIN_SIZE]
-Level = Annotated[
-    float, method_option(metavar="P", help="The chance of a false alarm that you accept.")
-]
-Margins = Annotated[
-    bool,
-    method_option(
-        help="Also test whether each series changed on its own, which can pass for a "
-        "change of dependence."
-    ),
-]
+def _path_of(formats: Any) -> Callable[[str, str], str]:
+    def check(flag: str, path: str) -> str:
+        checked_path(path, flag, formats)
+        return path
+
+    return check
+
+
+# What the library does not take. Those without a panel are arguments, and `...` is required.
+# fmt: off
+_OWN = {option.name: option for option in (
+    Option("file", ..., metavar="FILE", panel="", kind=str,
+        help="The data: a text table such as CSV, or an Excel, Parquet, netCDF or zarr file. "
+        "Give - to read standard input."),
+    Option("more_files", metavar="MORE", panel="", kind=list[str],
+        help="More files. Their series are joined at the times that all the files have."),
+    Option("name", ..., panel="", kind=str,
+        help="table1 to table4 or figure1 to figure4 of the paper, or a study from the manual's "
+        "page on validity, such as targets."),
+    Option("stored", ..., metavar="STORE", panel="", kind=str,
+        help="A store written by --store or seqcop.save."),
+    Option("margins", True,
+        help="Also test whether each series changed on its own, which can pass for a change of "
+        "dependence."),
+    Option("json", False, panel="Output", help="Print JSON instead of words."),
+    Option("plot", None, _path_of(_PLOT_FORMATS), "FILE", "Output",
+        help="Draw the result in a PNG, PDF or SVG file."),
+    Option("report", None, _path_of(REPORT_FORMATS), "FILE", "Output",
+        help="Write the verdict and its figures as one HTML page, such as out.html."),
+    Option("store", metavar="PATH", panel="Output",
+        help="Keep the result in a zarr store. A stopped run resumes there."),
+    Option("overwrite", False, panel="Output",
+        help="Replace a store that holds another computation."),
+    Option("fail_on_alarm", False, panel="Output",
+        help=f"Exit with status {ALARM} if the alarm has rung, and else with {HORIZON_SPENT} if "
+        "rows past the horizon go unwatched."),
+    Option("workers", None, check_integer, "N", "Running", int,
+        help="Compute in N processes on this machine, instead of in threads."),
+    Option("scheduler", metavar="ADDRESS", panel="Running",
+        help="Compute on the Dask cluster at this address."),
+)}
+# fmt: on
 
 
 @dataclass(frozen=True)
-class Multipliers:
-    resamples: Resamples = DEFAULT.n_resamples
-    multipliers: Annotated[
-        str,
-        tuning_option(
-            metavar="KIND",
-            help="The replicates' random weights: parzen or bartlett, which allow for "
-            "autocorrelation, or rademacher, for independent rows.",
-        ),
-    ] = DEFAULT.multipliers
-    bandwidth: Annotated[
-        str,
-        tuning_option(
-            metavar="ROWS",
-            help="Over how many rows those weights are smoothed, to mimic autocorrelation. auto "
-            "estimates it. Give 1 if you know that the rows are independent.",
-        ),
-    ] = DEFAULT.bandwidth
-    dtype: Annotated[
-        str,
-        tuning_option(
-            metavar="TYPE",
-            help="The precision of the replicates: float64, or float32 to save time.",
-        ),
-    ] = DEFAULT.dtype
+class Job:
+    """What a command was given, parsed and checked. Each option is an attribute too."""
 
-    def keywords(self) -> dict[str, Any]:
-        return library_keywords(self)
+    function: str
+    values: dict[str, Any]
+    passed_on: tuple[str, ...]
+    typed: set[str]
+    changed: set[str]  # typed, and not at its default
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("values", ()):
+            raise AttributeError(name)
+        return self.values[name]
+
+    @property
+    def files(self) -> list[str]:
+        return [self.file, *(self.more_files or ())]
+
+    def keywords(self, names: Iterable[str] = ()) -> dict[str, Any]:
+        """The library's keywords for these options, or else for those that are passed on."""
+        values = ((name, self.values[name]) for name in names or self.passed_on)
+        return {name: value for name, value in values if value is not None or name in self.typed}
 
 
-@dataclass(frozen=True)
-class Test(Multipliers):
-    target: Annotated[str, TARGET] = DEFAULT.target
-    method: Annotated[str, METHOD] = DEFAULT.method
-    smoothing: Annotated[str, SMOOTHING] = DEFAULT.smoothing
-    statistic: Annotated[
-        str,
-        tuning_option(
-            metavar="NAME",
-            help="How to compare two copulas: cvm takes their mean squared gap, and ks their "
-            "largest gap.",
-        ),
-    ] = DEFAULT.statistic
-    gamma: Annotated[
-        float,
-        tuning_option(
-            metavar="G",
-            help="From 0 to 0.5. Larger values find changes near the start or end of the "
-            "series more easily, and those in the middle less.",
-        ),
-    ] = DEFAULT.gamma
-    splits: Annotated[int | None, SPLITS] = DEFAULT.splits
-    points: Annotated[int | None, POINTS] = DEFAULT.points
-    early_stopping: Annotated[bool, tuning_option("--early-stopping", help=STOPPING)] = (
-        DEFAULT.early_stopping
+def with_flags(
+    work: Callable[[Job], None], function: str, passed_on: Iterable[str], others: Iterable[str]
+) -> Callable[..., None]:
+    """A command for typer, with these options as `function` declares them."""
+    passed_on, owner = tuple(passed_on), function.rpartition(".")[2]
+    options = [_OWN.get(name) or option_of(owner, name) for name in (*passed_on, *others)]
+    options.sort(key=lambda option: _PANELS.index(option.panel))
+
+    def command(context: typer.Context, **texts: Any) -> None:
+        sources = {name: context.get_parameter_source(name) for name in texts}
+        given = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
+        values, typed = {option.name: option.default for option in options}, set()
+        for option in options:
+            if spelled := {
+                _flag(name): texts[name] for name in _spellings(option) if name in given
+            }:
+                value = PARSERS.get(option.name, lambda text: text)(merged(spelled))
+                values[option.name] = option.checked(next(iter(spelled)), value)
+                typed.add(option.name)
+        changed = {option.name for option in options if values[option.name] != option.default}
+        work(Job(function, values, passed_on, typed, changed))
+
+    parameters = [_parameter(option, name) for option in options for name in _spellings(option)]
+    context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+    command.__signature__ = inspect.Signature([context, *parameters])  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in (context, *parameters)}
+    return command
+
+
+def _spellings(option: Option) -> tuple[str, ...]:
+    return option.name, *option.spellings
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _parameter(option: Option, name: str) -> inspect.Parameter:
+    flag = _flag(name)
+    if not option.panel:
+        info = typer.Argument(metavar=option.metavar, help=option.help)
+    else:
+        can_turn_off = option.kind is bool and option.default is not False
+        info = typer.Option(
+            f"{flag}/--no-{flag[2:]}" if can_turn_off else flag,
+            metavar=option.metavar,
+            help=option.help,
+            rich_help_panel=_TITLES.get(option.panel, option.panel),
+            hidden=flag != flag_of(option.name),
+        )
+    default = inspect.Parameter.empty if option.default is ... else option.default
+    annotation = Annotated[option.kind | None if default is None else option.kind, info]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
     )
 
 
-@dataclass(frozen=True)
-class SimulatedTest(Test):
-    resamples: Resamples = 199
-
-
-@dataclass(frozen=True)
-class Process(Multipliers):
-    smoothing: Smoothing = "beta"
-    method: Annotated[
-        str,
-        method_option(
-            metavar="NAME",
-            help=f"How the replicates are made: {_CHECK_AND_HAT}",
-        ),
-    ] = "check"
-    u: Annotated[
-        int,
-        method_option(
-            "--u",
-            "--grid",
-            metavar="N",
-            help="The copula is estimated on a grid with N levels of each series.",
-        ),
-    ] = 10
-    s: Annotated[
-        int,
-        method_option(
-            "--s", metavar="N", help="At how many evenly spread times a window may start."
-        ),
-    ] = 11
-    t: Annotated[
-        int,
-        method_option("--t", metavar="N", help="At how many evenly spread times a window may end."),
-    ] = 11
-
-
-@dataclass(frozen=True)
-class Printing:
-    json: Annotated[bool, _output("--json", help="Print JSON instead of words.")] = False
-    plot: Annotated[
-        str | None, _output(metavar="FILE", help="Draw the result in a PNG, PDF or SVG file.")
-    ] = None
-    report: Annotated[
-        str | None,
-        _output(
-            metavar="FILE",
-            help="Write the verdict and its figures as one HTML page, such as out.html.",
-        ),
-    ] = None
-
-    def __post_init__(self) -> None:
-        """Refuse now, before any data are read, what would fail only after the computation."""
-        if self.plot is not None:
-            checked_path(self.plot, "--plot", _PLOT_FORMATS)
-        if self.report is not None:
-            checked_path(self.report, "--report", REPORT_FORMATS)
-
-
-@dataclass(frozen=True)
-class Job(Printing):
-    store: Annotated[
-        str | None,
-        _output(
-            metavar="PATH", help="Keep the result in a zarr store. A stopped run resumes there."
-        ),
-    ] = None
-    overwrite: Annotated[
-        bool, _output("--overwrite", help="Replace a store that holds another computation.")
-    ] = False
-    seed: Annotated[
-        int | None, _running(min=0, metavar="N", help="The same seed gives the same result.")
-    ] = None
-    workers: Annotated[
-        int | None,
-        _running(
-            min=1,
-            metavar="N",
-            help="Compute in N processes on this machine, instead of in threads.",
-        ),
-    ] = None
-    scheduler: Annotated[
-        str | None, _running(metavar="ADDRESS", help="Compute on the Dask cluster at this address.")
-    ] = None
-    progress: Annotated[
-        bool | None, _running(help="Show a progress bar. By default, only on a terminal.")
-    ] = None
+Printing = Job

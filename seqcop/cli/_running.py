@@ -62,11 +62,11 @@ def _connect(job: Job, stack: ExitStack) -> None:
 
 def _seed(job: Job) -> int:
     """Without --seed, a store's own, so that the same command resumes it."""
-    if job.seed is None and job.store and not job.overwrite:
+    if job.rng is None and job.store and not job.overwrite:
         from seqcop.io.store._describe import describe_store
 
         return resolve_seed(describe_store(job.store).seed)
-    return resolve_seed(job.seed)
+    return resolve_seed(job.rng)
 
 
 def computed(result: Any, job: Job) -> Any:

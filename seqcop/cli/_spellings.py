@@ -2,26 +2,18 @@
 
 import os
 import sys
-from dataclasses import asdict
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
 import seqcop
 
 
-def library_keywords(options: Any) -> dict[str, Any]:
-    """A group's options under the library's names, without those that are None."""
-    parsers = {"bandwidth": _bandwidth_from, "smoothing": smoothing_from, "target": targets_from}
-    given = {name: value for name, value in asdict(options).items() if value is not None}
-    given |= {name: parse(given[name]) for name, parse in parsers.items() if name in given}
-    return {"n_resamples" if name == "resamples" else name: value for name, value in given.items()}
-
-
 def _bandwidth_from(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
-def smoothing_from(text: str) -> Any:
+def _smoothing_from(text: str) -> Any:
     """The `smoothing` argument for NAME or NAME:NUMBER."""
     name, colon, number = text.partition(":")
     if name != "bernstein" and not (name == "betabinomial" and colon):
@@ -35,7 +27,7 @@ def smoothing_from(text: str) -> Any:
     return seqcop.Bernstein(int(value)) if name == "bernstein" else seqcop.BetaBinomial(value)
 
 
-def targets_from(text: str) -> Any:
+def _targets_from(text: str) -> Any:
     """The `target` argument: a list if there are commas, and a dict if there are NAME=WEIGHT."""
     entries = [entry.strip().partition("=") for entry in text.split(",")]
     targets = [_target_from(name) for name, _, _ in entries]
@@ -67,3 +59,40 @@ def _target_from(text: str) -> Any:
             f"--target {text} must be MODULE:NAME of your own target: {error}"
         ) from None
     return found() if isinstance(found, type) else found
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",")]
+
+
+def _steps_from(text: str) -> Any:
+    words = {"auto": "auto", "true": "auto", "none": None, "false": None}
+    return words.get(text.lower(), _items(text))
+
+
+def _period_from(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _breaks_from(texts: list[str]) -> Any:
+    by_column: dict[str, list[str]] = {}
+    for text in texts:
+        column, _, dates = text.rpartition("=")
+        by_column.setdefault(column, []).extend(_items(dates))
+    if "" in by_column and len(by_column) > 1:
+        raise ValueError("name a column in every --breaks, as in --breaks flow=1987, or in none")
+    return by_column.get("", by_column)
+
+
+# For the options whose text is not yet what the library takes.
+PARSERS: dict[str, Callable[[Any], Any]] = {
+    "bandwidth": _bandwidth_from,
+    "breaks": _breaks_from,
+    "period": _period_from,
+    "prepare": _steps_from,
+    "smoothing": _smoothing_from,
+    "target": _targets_from,
+}

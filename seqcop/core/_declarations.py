@@ -38,6 +38,10 @@ class Option:
     flag: str = ""  # which of those the command documents, if not the name
     recorded: bool = False  # in a result's attrs, unless it is None, False or 0
 
+    def __post_init__(self) -> None:
+        if self.kind is None:
+            object.__setattr__(self, "kind", str if self.default is None else type(self.default))
+
     def checked(self, name: str, value: Any) -> Any:
         return None if value is None and self.default is None else self.check(name, value)
 
@@ -228,7 +232,8 @@ _declare("confidence_level", 0.95, _PROBABILITY, "P", recorded=True,
 
 _declare("at", None, _ANY, "DATE",
     help="Test only at this date, which you knew beforehand, such as 2008-09-15.")
-_vary("at", "calibrate", default=0.5, check=_PROBABILITY, metavar="SHARE", recorded=True,
+_vary("at", "calibrate", default=0.5, check=_PROBABILITY, metavar="SHARE", kind=float,
+    recorded=True,
     help="The share of the rows before that change.")
 
 _declare("lag", 1, _integer(), "ROWS", help="The lag of --target autocovariance or autocopula.")
@@ -327,6 +332,10 @@ TEST_OPTIONS = (
     *("multipliers", "bandwidth", "derivatives", "splits", "min_size", "points", "rank_offset"),
     *("early_stopping", "dtype"),
 )
+
+# `analyze` chooses these from the data.
+for _name in TEST_OPTIONS:
+    _vary(_name, "analyze", default=None)
 
 # Preparation.
 

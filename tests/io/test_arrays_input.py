@@ -9,7 +9,6 @@ from samples import field, forbid_computing, normal_rows
 
 import seqcop
 from seqcop.cli._data import load
-from seqcop.cli._input import Input
 from seqcop.io.grids import _open
 from seqcop.io.grids._open import is_array_source
 
@@ -25,7 +24,7 @@ def written(data, path, **options):
 
 
 def read(path, columns=None, time=None):
-    data = load(Input(path, columns=columns and ",".join(columns), time=time))
+    data = load(path, columns=columns and ",".join(columns), time=time)
     return data["x"], data["dim"]
 
 

@@ -15,8 +15,7 @@ from samples import field, normal_rows
 import seqcop
 from seqcop import SeqcopWarning, read
 from seqcop.cli._data import load
-from seqcop.cli._groups import with_groups
-from seqcop.cli._input import Input
+from seqcop.cli._options import FILES, READING, with_flags
 from seqcop.panel._panel import as_panel
 
 pytestmark = [
@@ -67,10 +66,10 @@ def noted(data, text):
 def loaded_by_the_command(arguments):
     app, loaded = typer.Typer(), []
 
-    def command(source: Input):
-        loaded.append(load(source)["x"])
+    def command(job):
+        loaded.append(load(*job.files, **job.keywords())["x"])
 
-    app.command()(with_groups(command))
+    app.command()(with_flags(command, "read", READING, FILES))
     app(arguments, standalone_mode=False)
     return loaded[0]
 

@@ -11,7 +11,6 @@ import pytest
 
 from seqcop import SeqcopWarning
 from seqcop.cli._data import load
-from seqcop.cli._input import Input
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "data" / "stocks_oil_monthly.csv"
 DATES = pd.date_range("1999-12-28", periods=8, name="date")
@@ -27,7 +26,7 @@ HOURS = pd.date_range("1999-12-31 10:00", periods=8, freq="5h")
 
 
 def read_table(path, columns=None, **options):
-    return load(Input(str(path), columns=columns and ",".join(columns), **options))["x"]
+    return load(str(path), columns=columns and ",".join(columns), **options)["x"]
 
 
 @pytest.fixture

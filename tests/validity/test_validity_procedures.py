@@ -142,7 +142,7 @@ def test_the_permutation_test_holds_its_level_where_multipliers_do_not():
     ("call", "message"),
     [
         (lambda: Rejection("copula"), "test must be one of"),
-        (lambda: Rejection(resamples=9), "unexpected keyword argument 'resamples'"),
+        (lambda: Rejection(replicates=9), "unexpected keyword argument 'replicates'"),
         (lambda: Rejection("scan", gamma=0.2), "unexpected keyword argument 'gamma'"),
         (lambda: Rejection("margin", smoothing="beta"), "unexpected keyword argument 'smoothing'"),
         (lambda: Coverage(np.mean), "pass truth"),
