@@ -119,7 +119,7 @@ def test_docstrings_list_the_parameters_and_what_is_returned(name):
         assert sections["Returns"].strip()
 
 
-@pytest.mark.parametrize("command", [each.callback.__name__ for each in app.registered_commands])
+@pytest.mark.parametrize("command", [each.name for each in app.registered_commands])
 def test_help_ends_with_an_example_that_runs(command, workspace, capsys):
     def example_of(command):
         assert run_command([command, "--help"]) == 0
