@@ -11,11 +11,11 @@ import xarray as xr
 from seqcop.changes._demands import cusum_demands
 from seqcop.changes._options import cusum_settings, target_attrs
 from seqcop.changes._rolling_band import rolling_band, rolling_bandwidth
-from seqcop.core._checks import check_integer, check_number, shown
+from seqcop.core._checks import check_integer, shown
 from seqcop.core._errors import keeping_warnings
-from seqcop.core._options import tie_seed
+from seqcop.core._options import checked, tie_seed
 from seqcop.execution._executor import Cells, Field
-from seqcop.execution._results import check_running, finished, labelled, provenance
+from seqcop.execution._results import finished, labelled, provenance
 from seqcop.execution._scheduler import announce_if_long
 from seqcop.panel._labels import labels_at
 from seqcop.panel._panel import as_panel
@@ -30,6 +30,7 @@ _SHORTEST_WINDOW = 10
 
 
 @keeping_warnings
+@checked
 def rolling_dependence(
     x: Any,
     window: int,
@@ -79,8 +80,6 @@ def rolling_dependence(
     >>> rolling["estimate"].sel(time=["2006-12-31", "2012-12-31"]).values.round(2)
     array([-0.14,  0.35])
     """
-    confidence_level = check_number("confidence_level", confidence_level, 0, 1)
-    check_running(compute, progress)
     panel = as_panel(x, dim, margin_dim, fewest_margins=1)
     settings = cusum_settings("margin" if panel.d == 1 else "dependence", target=target)
     measure: Any = settings.targets[0]
@@ -101,7 +100,7 @@ def rolling_dependence(
     bandwidth = cells.each("bandwidth", partial(rolling_bandwidth, measure, window))
     ends = cells.numbered("time", panel.n, cells.chunk_length(panel.n, seconds))
     band = cells.each("rolling", partial(_band, measure, window, confidence_level), bandwidth, ends)
-    attrs = provenance("rolling_dependence", window=window, confidence_level=confidence_level)
+    attrs = provenance("rolling_dependence", window=window)
     attrs |= target_attrs(settings.targets, panel.d, False)
     coords = {"time": labels_at(panel.labels, np.arange(panel.n), gaps=False)}
     result = labelled(cells, cells.variables(band, _FIELDS), coords, attrs)

@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from seqcop.copula._estimators import estimate_of
-from seqcop.core._checks import check_choice, check_number, shown
-from seqcop.core._options import check_resamples, evaluation_points
+from seqcop.core._checks import shown
+from seqcop.core._options import checked, evaluation_points
 from seqcop.core._types import Floats, Integers, Points
 from seqcop.core.ranks._kendall import mean_tau
 from seqcop.core.ranks._ranks import max_ranks
@@ -24,12 +24,12 @@ from seqcop.core.resampling._bootstrap import (
     sample_value,
 )
 from seqcop.core.resampling._resampling import FEWEST_ROWS
-from seqcop.core.resampling._statistics import STATISTICS, check_columns
+from seqcop.core.resampling._statistics import check_columns
 from seqcop.core.resampling._streams import BLOCK, resolve_seed
 from seqcop.core.smoothing._smoothings import BaseSmoothing, resolve_sampling, resolve_smoothing
 from seqcop.execution._block import as_range
 from seqcop.execution._executor import Cells, Field
-from seqcop.execution._results import check_running, finished, labelled, point_coords, provenance
+from seqcop.execution._results import finished, labelled, point_coords, provenance
 from seqcop.execution._scheduler import announce_if_long
 from seqcop.panel._labels import labels_of
 from seqcop.panel._panel import as_panel
@@ -55,6 +55,7 @@ def _demands(ties: str, nan_policy: str) -> Demands:
     return Demands.checked(ties, nan_policy, FEWEST_ROWS, independent_rows=advice)
 
 
+@checked
 def bootstrap(
     x: Any,
     statistic: Statistic,
@@ -115,11 +116,7 @@ def bootstrap(
     >>> print(f"{tau.estimate:.2f}, from {tau.low:.2f} to {tau.high:.2f}")
     0.22, from 0.07 to 0.34
     """
-    if not callable(statistic):
-        check_choice("statistic", statistic, STATISTICS, also="a function of an (n, d) array")
-    smoothing, count = resolve_sampling(smoothing), check_resamples(n_resamples, low=2)
-    confidence_level = check_number("confidence_level", confidence_level, 0, 1)
-    check_running(compute, progress)
+    smoothing, count = resolve_sampling(smoothing), n_resamples
     seed, demands = resolve_seed(rng), _demands(ties, nan_policy)
     panel = screened(as_panel(x, dim, margin_dim), demands)
     check_columns(statistic, panel.d)
@@ -153,7 +150,6 @@ def bootstrap(
         statistic=getattr(statistic, "__name__", str(statistic)),
         smoothing=smoothing.name,
         n_resamples=count,
-        confidence_level=confidence_level,
     )
     result = labelled(cells, variables, dict.fromkeys(own, components), attrs)
     return finished(result, cells, compute, progress)
@@ -194,6 +190,7 @@ def _tau_b(series: RankedSeries) -> float:
     return mean_tau(max_ranks(series.values))
 
 
+@checked
 def bootstrap_process(
     x: Any,
     u: int | ArrayLike = 10,
@@ -244,9 +241,8 @@ def bootstrap_process(
     >>> print(f"{process.replicates.std() / len(returns) ** 0.5:.3f}")
     0.015
     """
-    smoothing, count = resolve_sampling(smoothing), check_resamples(n_resamples)
+    smoothing, count = resolve_sampling(smoothing), n_resamples
     estimating = smoothing if estimator is None else resolve_smoothing(estimator)
-    check_running(compute, progress)
     seed, demands = resolve_seed(rng), _demands(ties, nan_policy)
     panel = screened(as_panel(x, dim, margin_dim), demands)
     points = evaluation_points(u, panel.d)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from seqcop.core import _limits
 from seqcop.core._checks import check_integer
-from seqcop.core._options import check_rank_offset, evaluation_points, tie_seed
+from seqcop.core._options import checked, evaluation_points, tie_seed
 from seqcop.core._types import Floats, Integers, Points
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.core.resampling._streams import Purpose, generator, resolve_seed
@@ -18,7 +18,6 @@ from seqcop.core.smoothing._derivatives import DerivativeEstimator, resolve_deri
 from seqcop.core.smoothing._smoothings import BaseSmoothing, resolve_sampling, resolve_smoothing
 from seqcop.execution._executor import Cells, Field
 from seqcop.execution._results import (
-    check_running,
     finished,
     labelled,
     point_coords,
@@ -36,6 +35,7 @@ _DERIVATIVE = Field("derivative", "partial derivative of the copula", ("u", "mar
 _DRAWS = Field("draws", "draw from the smooth copula", ("draw", "margin"))
 
 
+@checked
 def empirical_copula(
     x: Any,
     u: int | ArrayLike,
@@ -95,9 +95,7 @@ def empirical_copula(
     >>> print(seqcop.empirical_copula(returns, [[0.1, 0.1]]).values.round(3))
     [0.029]
     """
-    offset = check_rank_offset(rank_offset)
-    smoothing = resolve_smoothing(smoothing, offset)
-    check_running(compute, progress)
+    smoothing = resolve_smoothing(smoothing, rank_offset)
     seed, demands = tie_seed(rng), Demands.checked(ties, nan_policy, 1, estimator=True)
     panel = screened(as_panel(x, dim, margin_dim), demands)
     points = evaluation_points(u, panel.d)
@@ -107,7 +105,7 @@ def empirical_copula(
     announce_if_long(seconds * cells.count, _CHEAPER)
     at = cells.along("u", points, cells.chunk_length(len(points), seconds))
     estimate = cells.each("copula", partial(estimate_of, smoothing), at)
-    attrs = provenance("empirical_copula", smoothing=smoothing.name, rank_offset=offset)
+    attrs = provenance("empirical_copula", smoothing=smoothing.name, rank_offset=rank_offset)
     result = labelled(cells, cells.variables(estimate, [_COPULA]), point_coords(points), attrs)
     return single_variable(finished(result, cells, compute, progress), "copula")
 
@@ -116,6 +114,7 @@ def estimate_of(smoothing: BaseSmoothing, series: RankedSeries, points: Points) 
     return smoothing.estimate(series.ranks, points)
 
 
+@checked
 def partial_derivatives(
     x: Any,
     u: int | ArrayLike,
@@ -165,10 +164,8 @@ def partial_derivatives(
     >>> print(slopes.sel(margin="sp500").values.round(2))
     [0.32]
     """
-    offset = check_rank_offset(rank_offset)
-    smoothing = resolve_smoothing(smoothing, offset)
+    smoothing = resolve_smoothing(smoothing, rank_offset)
     estimator = resolve_derivatives(derivatives, smoothing)
-    check_running(compute, progress)
     seed, demands = tie_seed(rng), Demands.checked(ties, nan_policy, 1, estimator=True)
     panel = screened(as_panel(x, dim, margin_dim), demands)
     points = evaluation_points(u, panel.d)
@@ -185,7 +182,7 @@ def partial_derivatives(
         "partial_derivatives",
         smoothing=smoothing.name,
         derivatives=estimator.name,
-        rank_offset=offset,
+        rank_offset=rank_offset,
     )
     coords = point_coords(points) | {"margin": panel.margins}
     result = labelled(
@@ -200,6 +197,7 @@ def _derivatives_of(
     return estimator.evaluate(smoothing, series.ranks, points)
 
 
+@checked
 def sample(
     x: Any,
     size: int,
@@ -254,7 +252,6 @@ def sample(
     """
     size, smoothing = check_integer("size", size), resolve_sampling(smoothing)
     _limits.check_limit("size", size, _limits.MOST_DRAWS, "draw in several calls")
-    check_running(compute, progress)
     seed, demands = resolve_seed(rng), Demands.checked(ties, nan_policy, 1, estimator=True)
     panel = screened(as_panel(x, dim, margin_dim), demands)
     if compute and not panel.is_lazy:

@@ -6,19 +6,20 @@ from typing import Any
 import xarray as xr
 
 from seqcop.core import _limits
-from seqcop.core._checks import check_choice, check_integer
-from seqcop.core._options import check_bandwidth_fits, check_resampling, tie_seed
-from seqcop.core.resampling._multipliers import KINDS, draw_multipliers
+from seqcop.core._checks import check_integer
+from seqcop.core._options import check_bandwidth_fits, check_resampling, checked, tie_seed
+from seqcop.core.resampling._multipliers import draw_multipliers
 from seqcop.core.resampling._resampling import FEWEST_ROWS, Resampling
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.execution._executor import Cells, Field
-from seqcop.execution._results import check_running, finished, labelled, provenance, single_variable
+from seqcop.execution._results import finished, labelled, provenance, single_variable
 from seqcop.panel._panel import as_panel
 from seqcop.preparation._screening import Demands, screened
 
 BANDWIDTH = Field("bandwidth", "bandwidth of the multipliers")
 
 
+@checked
 def multipliers(
     n: int, n_resamples: int, *, kind: str = "parzen", bandwidth: int = 1, rng: Any = None
 ) -> xr.DataArray:
@@ -62,8 +63,8 @@ def multipliers(
     >>> print(f"{(xi[:, 1:] * xi[:, :-1]).mean():.1f}")
     0.7
     """
-    n, bandwidth = check_integer("n", n), check_integer("bandwidth", bandwidth)
-    resampling = check_resampling(check_choice("kind", kind, KINDS), bandwidth, n_resamples, float)
+    n = check_integer("n", n)
+    resampling = check_resampling(kind, bandwidth, n_resamples, "float64")
     check_bandwidth_fits(bandwidth, n)
     cheaper = "the tests draw their own multipliers, in pieces"
     _limits.check_fits_in_memory(8 * n * resampling.count, cheaper)
@@ -73,10 +74,11 @@ def multipliers(
         coords={"time": range(n)},
         dims=("replicate", "time"),
         name="multipliers",
-        attrs=provenance("multipliers", kind=kind, bandwidth=bandwidth, seed=seed),
+        attrs=provenance("multipliers", bandwidth=bandwidth, seed=seed),
     ).assign_attrs(long_name="multiplier")
 
 
+@checked
 def multiplier_bandwidth(
     x: Any,
     *,
@@ -121,13 +123,12 @@ def multiplier_bandwidth(
     >>> seqcop.multiplier_bandwidth(returns.rolling(6).sum().dropna())
     13
     """
-    resampling = Resampling(check_choice("kind", kind, ["parzen", "bartlett"]), 0)
-    check_running(compute, progress)
+    resampling = Resampling(kind, 0)
     seed, demands = tie_seed(rng), Demands.checked(ties, nan_policy, FEWEST_ROWS)
     panel = screened(as_panel(x, dim, margin_dim, fewest_margins=1), demands)
     seconds = 5e-4 + 1e-6 * panel.n * panel.d
     cells = Cells(panel, demands, seed, seconds, compute=compute, progress=progress)
     variables = cells.variables(cells.each("bandwidth", resampling.bandwidth_for), [BANDWIDTH])
-    result = labelled(cells, variables, {}, provenance("multiplier_bandwidth", kind=kind))
+    result = labelled(cells, variables, {}, provenance("multiplier_bandwidth"))
     bandwidth = single_variable(finished(result, cells, compute, progress), "bandwidth")
     return int(bandwidth) if bandwidth.chunks is None and not panel.cell_dims else bandwidth

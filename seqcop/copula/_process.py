@@ -11,8 +11,6 @@ from seqcop.copula._process_chunks import check_chunks
 from seqcop.copula._process_graph import AXES, ProcessSettings, process_cells, process_variables
 from seqcop.core import _limits
 from seqcop.core._checks import (
-    check_choice,
-    check_flag,
     check_integer,
     check_numbers,
     check_returned,
@@ -20,9 +18,9 @@ from seqcop.core._checks import (
     shown,
 )
 from seqcop.core._options import (
-    check_rank_offset,
     check_resampling,
     check_resampling_fits,
+    checked,
     evaluation_points,
     resampling_attrs,
 )
@@ -45,6 +43,7 @@ _LONG_NAMES = {
 }
 
 
+@checked
 def sequential_process(
     x: Any,
     u: int | ArrayLike = 10,
@@ -124,12 +123,10 @@ def sequential_process(
     [0.26]
     [0.3]
     """
-    offset = check_rank_offset(rank_offset)
-    smoothing = resolve_smoothing(smoothing, offset)
+    smoothing = resolve_smoothing(smoothing, rank_offset)
     estimator = resolve_derivatives(derivatives, smoothing)
-    check_choice("method", method, ["check", "hat"])
     resampling = check_resampling(multipliers, bandwidth, n_resamples, dtype)
-    center, fixed = check_flag("center", center), check_chunks(chunks, AXES)
+    fixed = check_chunks(chunks, AXES)
     s, t = _fractions("s", s), _fractions("t", t)
     if copula is not None and not callable(copula):
         raise TypeError(f"copula must be a function of (P, d) points; got {shown(copula)}")
@@ -162,7 +159,7 @@ def sequential_process(
         derivatives=estimator.name,
         copula="estimated" if copula is None else "given",
         center=int(center),
-        rank_offset=offset,
+        rank_offset=rank_offset,
         **resampling_attrs(resampling),
     )
     return with_long_names(labelled(cells, variables, coords, attrs), _LONG_NAMES)

@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from seqcop.copula._process_graph import AXES
-from seqcop.core._checks import check_number, shown
+from seqcop.core._checks import shown
+from seqcop.core._options import checked
 from seqcop.core._types import Floats
 from seqcop.core.resampling._pvalues import pvalue_of, reaches
 from seqcop.execution._long_names import with_long_names
@@ -115,6 +116,7 @@ def scan_test(process: xr.Dataset) -> xr.Dataset:
     return _like(process, result, provenance("scan_test"))
 
 
+@checked
 def confidence_band(process: xr.Dataset, *, confidence_level: float = 0.95) -> xr.Dataset:
     r"""A band around each window's copula estimate, which holds at all points `u` at once.
 
@@ -149,12 +151,11 @@ def confidence_band(process: xr.Dataset, *, confidence_level: float = 0.95) -> x
     >>> print(band.low.values.round(2), band.high.values.round(2))
     [0.26] [0.35]
     """
-    level = check_number("confidence_level", confidence_level, 0, 1)
     _check_process(process, ["replicate"])
     widest = abs(process["replicates"].variable)
     widest = widest.max("u", skipna=False) if "u" in widest.dims else widest
     critical = xr.apply_ufunc(
-        partial(np.quantile, q=level, axis=-1),
+        partial(np.quantile, q=confidence_level, axis=-1),
         widest.chunk({"replicate": -1}) if widest.chunks else widest,
         input_core_dims=[["replicate"]],
         dask="parallelized",
@@ -164,7 +165,7 @@ def confidence_band(process: xr.Dataset, *, confidence_level: float = 0.95) -> x
     half = critical * n**0.5 / n_obs.where(n_obs > 0)
     low, high = (estimate - half).clip(0, 1), (estimate + half).clip(0, 1)
     band = xr.Dataset({"estimate": estimate, "low": low, "high": high})
-    return _like(process, band, provenance("confidence_band", confidence_level=level))
+    return _like(process, band, provenance("confidence_band"))
 
 
 def _check_process(process: Any, axes: Sequence[str]) -> None:

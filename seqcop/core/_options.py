@@ -75,16 +75,6 @@ def tie_seed(rng: Any) -> int:
     return 0 if rng is None else resolve_seed(rng)
 
 
-def check_resamples(n_resamples: Any, *, low: int = 1) -> int:
-    return option_of("bootstrap" if low == 2 else "", "n_resamples").checked(
-        "n_resamples", n_resamples
-    )
-
-
-def check_rank_offset(rank_offset: Any) -> float:
-    return OPTIONS["rank_offset"].checked("rank_offset", rank_offset)
-
-
 def unused(fact: str, strict: bool) -> None:
     """An option that has no effect is refused, or warned of where calls have always passed it."""
     if strict:
@@ -100,15 +90,7 @@ def check_resampling(
     method: str = "check",
     strict: bool = False,
 ) -> Resampling:
-    given_options = {
-        "multipliers": multipliers,
-        "bandwidth": bandwidth,
-        "n_resamples": count,
-        "dtype": dtype,
-    }
-    multipliers, bandwidth, count, dtype = (
-        OPTIONS[name].checked(name, value) for name, value in given_options.items()
-    )
+    """From options that have each been checked."""
     fixed, named = None if bandwidth == "auto" else bandwidth, isinstance(multipliers, str)
     if method == "permutation":
         if not named or multipliers != "parzen" or fixed not in (None, 1):
