@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 from weakref import WeakValueDictionary
 
-from seqcop.core._diagnostics import Diagnostic
+from seqcop.core._diagnostics import Diagnostic, diagnostics_in
 
 _PACKAGE = str(Path(__file__).parents[1])
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -134,20 +134,23 @@ def warn(message: str) -> None:
     current_log().issue(Diagnostic.of(message))
 
 
-def record_warning(message: str) -> None:
-    """Have the result keep a diagnostic, without issuing it."""
-    current_log().keep(Diagnostic.of(message))
-
-
 def keeping_warnings(function: _Function) -> _Function:
-    """Keep a call's diagnostics in its result's attrs. A lazy one gains those of its tasks."""
+    """Keep in a result's attrs the diagnostics of its call, and of a result that was its data.
+
+    A lazy result gains those of its tasks as they run.
+    """
 
     @wraps(function)
     def recording(*arguments: Any, **keywords: Any) -> Any:
         outer, key = current_log(), uuid.uuid4().hex
         records = _records[key] = _Records()
         with _logging_to(Log((*outer.keys, key), outer.is_quiet)):
+            data = arguments[0] if arguments else keywords.get("x")
+            for earlier in diagnostics_in(getattr(data, "attrs", {})):
+                current_log().keep(earlier)
             result = function(*arguments, **keywords)
+        if not hasattr(result, "attrs"):  # a plain number
+            return result
         result.attrs["seqcop_diagnostics"] = records
         found = map(Diagnostic.from_json, records)
         if texts := [str(diagnostic) for diagnostic in found if diagnostic.severity != "note"]:

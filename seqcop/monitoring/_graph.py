@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seqcop.core._diagnostics import Message
 from seqcop.core._types import Floats, Integers
 from seqcop.core.cusum._run import run_on_series
 from seqcop.core.ranks._series import RankedSeries, complete_rows
@@ -47,7 +48,7 @@ def learning_cells(
         seconds = _threshold_seconds(request.settings, m, 2 if request.pairwise else panel.d)
     if request.pairwise:
         learning = pairs_of(learning)
-    cheaper = "fewer n_resamples, a shorter horizon or fewer cells"
+    cheaper = Message("fewer `n_resamples`, a shorter horizon or fewer cells")
     announce_if_long(seconds * learning.cell_count, cheaper)
     return Cells(learning, demands, request.seed, seconds, panel.n * panel.d, **running)
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Hashable
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-import numpy as np
 import xarray as xr
 
-from seqcop.core._errors import keeping_warnings, record_warning, warn
+from seqcop.core._diagnostics import diagnostics_in
+from seqcop.core._errors import current_log, keeping_warnings, warn
 from seqcop.core._options import checked
 from seqcop.execution._results import finished
 from seqcop.monitoring._forward_shocks import first_rows, forward_shocks
@@ -174,5 +174,5 @@ def _carry_over(previous: xr.Dataset, result: xr.Dataset) -> None:
     """What one whole run would have recorded."""
     if previous.sizes["time"]:
         result.attrs["start"] = previous.attrs["start"]  # of which this may be another spelling
-    for message in np.ravel(previous.attrs.get("seqcop_warnings", [])):
-        record_warning(str(message))
+    for diagnostic in diagnostics_in(previous.attrs):
+        current_log().keep(diagnostic)

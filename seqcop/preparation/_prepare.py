@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from seqcop.core._calendar import Calendar
-from seqcop.core._errors import warn
+from seqcop.core._errors import keeping_warnings, warn
 from seqcop.core._options import checked
 from seqcop.core._types import Floats
 from seqcop.core.machine._slices import slices_of
@@ -51,6 +51,7 @@ RECORD = (
 )
 
 
+@keeping_warnings
 @checked
 def prepare(
     x: Any,

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.special import betaincinv
 
 from seqcop.changes._options import check_test_fits, settings_attrs, settings_from_options
+from seqcop.core._errors import keeping_warnings
 from seqcop.core._options import checked
 from seqcop.core._types import Floats
 from seqcop.core.ranks._ranks import count_tied, max_ranks, tolerant_floor
@@ -46,6 +47,7 @@ _LONG_NAMES = {
 }
 
 
+@keeping_warnings
 @checked
 def calibrate(
     x: Any,
