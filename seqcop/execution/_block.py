@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from seqcop.core._types import Flags, Floats, Integers
-from seqcop.core.ranks._series import RankedBlock, RankedSeries, Status, rank_block
+from seqcop.core.ranks._series import RankedBlock, RankedSeries, Status, rank_block, statuses_of
 
 
 class Block:
@@ -50,7 +50,7 @@ class Block:
     @property
     def status(self) -> Integers:
         if self._status is None:
-            self._status = _statuses(self.values, self.fewest_rows)
+            self._status = statuses_of(self.values, self.fewest_rows)
         return self._status
 
     @property
@@ -62,6 +62,7 @@ class Block:
         if self._ranked is None:
             options: dict[str, Any] = {"keep_ties": self.keep_ties, "fewest_rows": self.fewest_rows}
             self._ranked = rank_block(self.values, self.seed, self.streams, **options)
+            self._status = self._ranked.status
         return self._ranked
 
     def series(self, cell: int) -> RankedSeries:
@@ -77,26 +78,6 @@ class Block:
         """A copy of some cells, so that the others need not wait in memory for a second round."""
         values, streams = self.values[chosen], self.streams[chosen]
         return Block(values, streams, self.seed, self.fewest_rows, self.keep_ties)
-
-
-def _statuses(values: Floats, fewest_rows: int) -> Integers:
-    count, n, _ = values.shape
-    gaps, rows = np.isnan(values), np.full(count, n)
-    gappy = gaps.any(axis=(1, 2))
-    # Only a cell with gaps, or with a column that ends as it begins, needs a closer look.
-    suspect = gappy | (values[:, 0] == values[:, -1]).any(axis=1)
-    constant = np.zeros(count, dtype=bool)
-    if suspect.any():
-        columns = np.ascontiguousarray(values[suspect].swapaxes(1, 2))
-        complete = ~np.isnan(columns).any(axis=1, keepdims=True)
-        first = np.take_along_axis(columns, complete.argmax(axis=2, keepdims=True), axis=2)
-        rows[suspect] = complete.sum(axis=(1, 2))
-        constant[suspect] = ((columns == first) | ~complete).all(axis=2).any(axis=1)
-    status = np.zeros(count, dtype=np.int8)
-    status[constant & (rows > 1)] = Status.CONSTANT
-    status[rows < fewest_rows] = Status.TOO_SHORT
-    status[rows == 0] = Status.MISSING
-    return status
 
 
 class PerCell(list[Any]):

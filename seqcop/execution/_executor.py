@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from seqcop.core._types import Floats, Integers
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.execution._block import Block, combined, each_series, field_of
-from seqcop.execution._scheduler import QUIET_SECONDS, runs_here
+from seqcop.execution._scheduler import QUIET_SECONDS, runs_here, shows_progress
 from seqcop.execution._sizes import cell_chunks, cells_per_block, part_count, steps_of, task_seconds
 from seqcop.execution._steps import Cuts, Step, apply, constant, cut, gather, reduce
 from seqcop.panel._groups import GroupedPanel
@@ -61,8 +61,8 @@ class Cells:
     the work is done on `whole_blocks`, Python's time for a cell is added. `streams` replaces the
     cells' numbers as the keys of their random streams.
 
-    Steps are lazy, except in a job that is to `compute` here and is too short for a `progress`
-    bar: describing that to Dask would take longer than the work.
+    Steps are lazy, except in a job that is to `compute` here and is small and shows no `progress`:
+    describing that to Dask would take a good part of its time.
     """
 
     def __init__(
@@ -82,9 +82,13 @@ class Cells:
         if not whole_blocks:
             seconds += 2e-4 + 2e-7 * panel.n * panel.d
         self._is_wanted_now = compute and not panel.is_lazy
-        is_short = self.count < min(QUIET_SECONDS / seconds, _MOST_EAGER_VALUES / max(values, 1))
-        self.is_lazy = not (self._is_wanted_now and is_short and not progress and runs_here())
-        self.per_block = cells_per_block(self.count, seconds, max(values, panel.n * panel.d))
+        size = max(values, panel.n * panel.d)
+        is_quiet = not progress and seconds * self.count < QUIET_SECONDS
+        if whole_blocks and not is_quiet:  # eager steps keep all their pieces, so they must be few
+            is_quiet = not shows_progress(progress) and size * self.count < _MOST_EAGER_VALUES
+        fits = values * self.count < _MOST_EAGER_VALUES
+        self.is_lazy = not (self._is_wanted_now and is_quiet and fits and runs_here())
+        self.per_block = cells_per_block(self.count, seconds, size)
         self._dims = {f"cell_{i}": dim for i, dim in enumerate(panel.cell_dims)}
         chunks = cell_chunks(panel.cell_shape, panel.values, self.per_block)
         self._cuts: Cuts = dict(zip(self._dims, chunks, strict=True))

@@ -61,6 +61,10 @@ def runs_here() -> bool:
     return _active_scheduler() in (dask.threaded.get, dask.get)
 
 
+def shows_progress(progress: bool | None) -> bool:
+    return is_interactive() if progress is None else check_flag("progress", progress)
+
+
 def run_calls(calls: Sequence[Callable[[], Any]]) -> list[Any]:
     """The results of independent calls, without the cost of a Dask collection."""
     if len(calls) == 1:
@@ -72,7 +76,7 @@ def run_calls(calls: Sequence[Callable[[], Any]]) -> list[Any]:
 
 @contextmanager
 def _watched(progress: bool | None, description: str) -> Iterator[Turns | None]:
-    show = is_interactive() if progress is None else check_flag("progress", progress)
+    show = shows_progress(progress)
     with single_threaded_blas():
         if not show or _inside_task():
             yield None

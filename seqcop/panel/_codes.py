@@ -20,7 +20,8 @@ def without_fill_values(values: Any, names: list[str], sources: list[Any], advis
     if isinstance(values, da.Array):
         bounds = [da.from_array(bound, chunks=values.chunks[-1:]) for bound in fills]
         return da.map_blocks(_masked, values, *bounds, dtype=values.dtype, token="unwritten")
-    if (unwritten := _is_fill(values, *fills)).any():
+    # One bound for all columns is far quicker to compare with, and mostly settles it.
+    if (values >= fills[0].min()).any() and (unwritten := _is_fill(values, *fills)).any():
         name = names[unwritten.reshape(-1, len(names)).any(axis=0).argmax()]
         warn(
             f"column {name!r} holds {values[unwritten][0]:g}, which netCDF leaves in cells that "

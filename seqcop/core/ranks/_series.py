@@ -101,6 +101,15 @@ def status_of(values: Floats, fewest_rows: int) -> Status:
     return Status.OK
 
 
+def statuses_of(values: Floats, fewest_rows: int) -> Integers:
+    """Of (cells, time, d) values, without ranking them."""
+    return _pack(_columns_of(values), fewest_rows)[2]
+
+
+def _columns_of(values: Floats) -> Floats:
+    return np.array(np.swapaxes(values, 1, 2), dtype=np.float64, order="C")
+
+
 def rank_block(
     values: Floats, seed: int, cells: Any, *, keep_ties: bool = False, fewest_rows: int = 1
 ) -> RankedBlock:
@@ -108,7 +117,7 @@ def rank_block(
 
     Ties are broken once, before any window is cut, by the streams that `cells` number.
     """
-    columns = np.array(np.swapaxes(values, 1, 2), dtype=np.float64, order="C")
+    columns = _columns_of(values)
     rows, n, status = _pack(columns, fewest_rows)
     tied_ranks, tied = max_ranks_of_cells(columns, columns.argsort(), n)
     ranks, cells = tied_ranks, np.reshape(cells, len(n))

@@ -1,5 +1,9 @@
 """A short job is computed without Dask's collections, and gives what they would."""
 
+import cProfile
+import pstats
+from functools import partial
+
 import dask
 import numpy as np
 import pytest
@@ -9,18 +13,15 @@ from samples import normal_rows
 
 import seqcop
 from seqcop.execution import _sizes
-from seqcop.execution._cells import Cells
-from seqcop.execution._immediate import ImmediateCells
-from seqcop.panel._panel import as_panel
-from seqcop.preparation._screening import Demands
 
 pytestmark = pytest.mark.filterwarnings("ignore::seqcop.SeqcopWarning")
+DIMS = ("lat", "lon", "time", "margin")
 
 
 def grid():
     x = normal_rows(6 * 40, 3).reshape(2, 3, 40, 3)
     x[0, 1], x[1, 2, 5:9, 0] = np.nan, np.nan
-    return xr.DataArray(x, dims=("lat", "lon", "time", "margin"))
+    return xr.DataArray(x, dims=DIMS)
 
 
 @pytest.mark.parametrize("cut_fine", [False, True])
@@ -53,14 +54,47 @@ def test_replicates_drawn_in_halves_are_those_drawn_whole(method, count, monkeyp
     xr.testing.assert_allclose(seqcop.changepoint_test(normal_rows(40), **options), whole)
 
 
-@pytest.mark.parametrize("kind", [Cells, ImmediateCells])
-def test_parts_are_joined_in_order_and_in_a_tree(kind):
-    cells = kind(as_panel(normal_rows(9), None, None), Demands("random", "raise", 2), 0, 1.0)
-    numbers = cells.numbered("part", 7, 1)
-    parts = cells.map("name", lambda _, part: str(part[0]), numbers, axes=("part",), dtype=object)
-    joined = cells.fold("join", "({}{})".format, parts)
-    is_tree = cells.map("read", lambda _, text: text == "(((01)(23))((45)6))", joined)
-    assert float(is_tree.array) == 1
+@pytest.mark.parametrize(
+    "call",
+    [
+        partial(seqcop.bootstrap, statistic="kendall", n_resamples=40),
+        partial(seqcop.bootstrap, statistic=lambda u: u[0], n_resamples=40),
+        partial(seqcop.bootstrap_process, u=2, n_resamples=40),
+        partial(seqcop.partial_derivatives, u=2),
+        partial(seqcop.rolling_dependence, window=12),
+        partial(seqcop.monitor, start=35, horizon=9, n_resamples=99, target="spearman"),
+        partial(seqcop.changepoint_test, target="gaussian", method="asymptotic"),
+    ],
+)
+def test_every_function_takes_the_same_steps(call, monkeypatch):
+    monkeypatch.setattr(_sizes, "_SHORTEST_TASK", 1e-3)
+    lazy = call(grid().chunk(lon=2), nan_policy="omit", rng=0).compute()
+    monkeypatch.setattr(dask.array, "blockwise", None)
+    xr.testing.assert_allclose(call(grid(), nan_policy="omit", rng=0), lazy, rtol=1e-12)
+
+
+def test_a_blocks_quartiles_are_those_of_each_side():
+    x = grid().round(1)
+    found = seqcop.margin_test(x, target="mean", method="asymptotic", nan_policy="omit")
+    assert found["median_before"].isnull().sum() == 3
+    for lat, lon, margin in np.argwhere(found["status"].values == 0):
+        cell, values = found.isel(lat=lat, lon=lon, margin=margin), x.values[lat, lon, :, margin]
+        sides = np.split(values[~np.isnan(values)], [int(cell["n_before"])])
+        for side, rows in zip(("before", "after"), sides, strict=True):
+            low, median, high = np.quantile(rows, [0.25, 0.5, 0.75])
+            assert float(cell[f"median_{side}"]) == pytest.approx(median)
+            assert float(cell[f"iqr_{side}"]) == pytest.approx(high - low)
+
+
+def test_an_asymptotic_map_runs_no_python_for_each_cell():
+    def calls(count):
+        x = xr.DataArray(normal_rows(count * 20).reshape(count, 20, 2), dims=DIMS[1:])
+        with dask.config.set(scheduler="sync"), cProfile.Profile() as profile:
+            seqcop.changepoint_test(x, target="gaussian", method="asymptotic", rng=0)
+        return pstats.Stats(profile).total_calls
+
+    calls(2100)  # imports and compiles
+    assert calls(2100) - calls(100) < 2000
 
 
 def test_a_users_scheduler_and_a_wanted_bar_are_heeded():
