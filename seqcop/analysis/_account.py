@@ -3,10 +3,11 @@
 from collections.abc import Hashable
 from typing import Any
 
-from seqcop.analysis._recipe import MOST_PERMUTED_ROWS, Recipe
+from seqcop.analysis._code import Code, call
 from seqcop.changes._regimes import Dates
+from seqcop.core._diagnostics import some
+from seqcop.core.cusum._settings import CusumSettings
 from seqcop.panel._panel import Panel
-from seqcop.preparation._advice import some
 
 _MULTIPLIERS = "multipliers, which allow for serial dependence"
 _METHODS = {
@@ -17,26 +18,12 @@ _METHODS = {
 }
 
 
-class _Code(str):
-    """Text that stands in a call as it is."""
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
-_MOST_RESAMPLES = _Code('int(result["most_resamples"])')
+_MOST_RESAMPLES = Code('int(result["most_resamples"])')
 
 
 def with_most_resamples(calls: str, count: int) -> str:
     """A lazy result's calls name its count of replicates, which is known only once computed."""
     return calls.replace(f"={_MOST_RESAMPLES})", f"={count})")
-
-
-def _call(function: str, *arguments: str, **keywords: Any) -> str:
-    """The arguments are code, and the keywords values; those that are None are left out."""
-    plain = {key: getattr(value, "tolist", lambda v=value: v)() for key, value in keywords.items()}
-    named = [f"{key}={value!r}" for key, value in plain.items() if value is not None]
-    return f"{function}({', '.join([*arguments, *named])})"
 
 
 class Account:
@@ -49,8 +36,10 @@ class Account:
         self._calls: list[str] = []
 
     def _on_data(self, result: str, function: str, *arguments: str, **keywords: Any) -> None:
-        call = _call(f"seqcop.{function}", self._data, *arguments, **self._dims, **keywords)
-        self._calls.append(f"{result} = {call}")
+        code = map(Code, (self._data, *arguments))
+        self._calls.append(
+            f"{result} = {call(f'seqcop.{function}', *code, **self._dims, **keywords)}"
+        )
 
     def _new_data(self, result: str, function: str, *arguments: str, **keywords: Any) -> None:
         self._on_data(result, function, *arguments, **keywords)
@@ -69,39 +58,37 @@ class Account:
 
     def tested(
         self,
-        recipe: Recipe,
-        n: int,
+        options: dict[str, Any],
+        settings: CusumSettings,
+        panel: Panel,
         dropped: int,
-        has_gaps: bool,
+        level: float,
         dates: Dates,
-        shared: dict[str, Any],
+        draws_more: bool,
     ) -> None:
-        """With `has_gaps`, a series may have fewer than n rows."""
         if dropped:
             self._choices.append(f"Dropped {dropped:,} incomplete row{'s' * (dropped > 1)}.")
-        self._choices += _method_choices(recipe, n, has_gaps)
-        self._calls.append(f"options = {_call('dict', **recipe.options(n) | shared)}")
+        self._choices += _method_choices(options, settings, panel.n, panel.d)
+        self._calls.append(f"options = {call('dict', **options)}")
         if self._is_map:
             self._choices.append("Controlled the false discovery rate over the cells.")
-            self._of_many("test", "changepoint_test", recipe, {})
+            self._of_many("test", "changepoint_test", draws_more, {})
             self._calls.append("test = seqcop.adjust_pvalues(test)")
         else:
             self._on_data("test", "changepoint_test", "**options")
         usual = {"level": 0.05, "confidence_level": 0.95}
-        levels = {"level": recipe.level, "confidence_level": dates.confidence_level}
+        levels = {"level": level, "confidence_level": dates.confidence_level}
         given = {name: value for name, value in levels.items() if value != usual[name]}
         self._on_data("regimes", "segment", "**options", relocate=True, share_level=True, **given)
 
-    def paired(self, recipe: Recipe, n: int, share: float) -> None:
+    def paired(self, own: dict[str, Any], share: float, draws_more: bool) -> None:
         self._choices.append(f"Tested each pair of columns too, with {share:.0%} of the level.")
-        own = {key: recipe.options(n).get(key) for key in ("target", "smoothing", "points")}
-        own = {key: value for key, value in own.items() if value and key not in recipe.given}
-        self._of_many("pairs", "pairwise_test", recipe, own)
+        self._of_many("pairs", "pairwise_test", draws_more, own)
 
-    def _of_many(self, result: str, function: str, recipe: Recipe, own: dict[str, Any]) -> None:
-        own = own | ({"n_resamples": _MOST_RESAMPLES} if recipe.may_draw_more else {})
+    def _of_many(self, result: str, function: str, draws_more: bool, own: dict[str, Any]) -> None:
+        own = own | ({"n_resamples": _MOST_RESAMPLES} if draws_more else {})
         self._on_data(
-            result, function, f"**options | {_call('dict', **own)}" if own else "**options"
+            result, function, f"**options | {call('dict', **own)}" if own else "**options"
         )
 
     def margins_tested(self, options: dict[str, Any]) -> None:
@@ -111,17 +98,14 @@ class Account:
         """The count of replicates is None while the result is lazy."""
         calls = list(self._calls)
         if most_resamples:
-            calls = [with_most_resamples(call, most_resamples) for call in calls]
+            calls = [with_most_resamples(line, most_resamples) for line in calls]
         return {"choices": list(self._choices), "calls": calls}
 
 
-def _method_choices(recipe: Recipe, n: int, has_gaps: bool) -> list[str]:
-    options, settings = recipe.options(n), recipe.settings(n)
-    *others, last = (target.label_for(recipe.d) for target in settings.targets)
+def _method_choices(options: dict[str, Any], settings: CusumSettings, n: int, d: int) -> list[str]:
+    *others, last = (target.label_for(d) for target in settings.targets)
     tested = f"{', '.join(others)} and {last} together" if others else last
     method = _METHODS[settings.method]
-    if has_gaps and recipe.short.method != settings.method:
-        method += f" (permutations, if gaps leave {MOST_PERMUTED_ROWS} rows or fewer)"
     choices = [
         f"Tested the {tested}.",
         f"Took the p-value from {method}.",

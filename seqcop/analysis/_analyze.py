@@ -8,21 +8,27 @@ import numpy as np
 import xarray as xr
 
 from seqcop.analysis._account import Account
-from seqcop.analysis._graph import lazy_findings
-from seqcop.analysis._recipe import Recipe
+from seqcop.analysis._choices import chosen_options
+from seqcop.analysis._graph import Rounds, in_rounds
 from seqcop.analysis._result import PAIRS_SHARE, labelled_analysis
 from seqcop.changes._demands import cusum_demands
 from seqcop.changes._graph import cusum_seconds
-from seqcop.changes._margins import lazy_margins
-from seqcop.changes._options import check_test_fits, cusum_settings, settings_attrs
-from seqcop.changes._regimes import Dates
+from seqcop.changes._margins import margin_test
+from seqcop.changes._options import (
+    check_test_fits,
+    placed,
+    settings_attrs,
+    settings_from_options,
+)
+from seqcop.changes._regimes import Dates, unmasked, without_padding
 from seqcop.changes._result import may_have_gaps
 from seqcop.changes._segment import check_segmentable
-from seqcop.core._checks import check_choice, check_flag, check_number
-from seqcop.core._differences import TRANSFORMS
-from seqcop.core._errors import keeping_warnings
+from seqcop.core._errors import keeping_warnings, quietly
+from seqcop.core._options import checked
+from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.resampling._streams import resolve_seed
-from seqcop.execution._results import check_running, provenance
+from seqcop.execution._executor import Cells
+from seqcop.execution._results import finished, provenance
 from seqcop.execution._scheduler import announce_if_long
 from seqcop.panel._groups import pairs_of
 from seqcop.panel._panel import Panel, as_panel
@@ -34,6 +40,7 @@ _CHEAPER = "target='gaussian' with method='asymptotic', or a cluster"
 
 
 @keeping_warnings
+@checked
 def analyze(
     x: Any,
     *,
@@ -114,56 +121,79 @@ def analyze(
     >>> bool(result["pvalue"] < 0.05), result.sizes["segment"]
     (True, 2)
     """
-    level = check_number("level", level, 0, 1)
-    dates = Dates(check_number("confidence_level", confidence_level, 0, 1), relocate=True)
-    check_running(compute, progress)
+    if "at" in options:
+        raise ValueError("analyze finds the dates itself; changepoint_test takes at")
     seed, panel = resolve_seed(rng), as_panel(x, dim, margin_dim)
-    has_pairs = check_flag("pairs", pairs) and panel.d > 2 and not panel.cell_dims
-    account = Account(dim, margin_dim, panel)
-    Recipe.checked(options, level, panel.d, panel.labels, many=True)  # before any work is done
+    dates, account = Dates(confidence_level, relocate=True), Account(dim, margin_dim, panel)
+    settings_from_options("analyze", chosen_options(options, level, panel.n, panel.d))
     if nan_policy != "omit":
         panel = screened(panel, Demands.checked("max", nan_policy, 1, estimator=True))
 
     panel = _as_returns(panel, transform, account)
     record: dict[str, xr.Variable] = {}
-    if prepare is not None and not (isinstance(prepare, str) and prepare == "none"):
+    if prepare is not None:
         panel, record = prepared_panel(panel, prepare, period, breaks, compute, progress)
         account.prepared(prepare, period, breaks)
     elif period is not None or breaks is not None:
         raise ValueError("period and breaks say how to prepare the series, but prepare is None")
 
-    length = panel.n
-    panel, demands = _complete_rows(panel, options, level, ties, nan_policy)
-    recipe = Recipe.checked(options, level, panel.d, panel.labels, many=bool(panel.cell_dims))
-    settings, has_gaps = recipe.settings(panel.n), may_have_gaps(panel, demands)
+    shocks, is_single = panel, not panel.cell_dims
+    is_known = is_single and not panel.is_lazy
+    n = int((~np.isnan(panel.values).any(axis=1)).sum()) if is_known else panel.n
+    chosen = chosen_options(options, level, n, panel.d)
+    settings = settings_from_options("analyze", chosen)
+    demands = cusum_demands(settings, ties, nan_policy)
+    if panel.removed is not None:
+        demands = replace(demands, independent_rows="")
+    panel = screened(panel, demands)
+    settings = placed(settings, panel.labels, many=not is_single)
     check_segmentable(settings, level, panel.n)
     check_test_fits(settings, panel.n, panel.d)
     shared = {"ties": None if ties == "random" else ties, "nan_policy": nan_policy, "rng": seed}
-    account.tested(recipe, panel.n, length - panel.n, has_gaps, dates, shared)
+    draws_more = "n_resamples" in chosen.keys() - options.keys() and bool(settings.early_stopping)
+    account.tested(chosen | shared, settings, panel, shocks.n - panel.n, level, dates, draws_more)
 
-    tests = panel.cell_count + has_pairs * panel.d * (panel.d - 1) // 2
-    seconds = 2 * tests * cusum_seconds(settings, panel.n, 2)
-    announce_if_long(seconds, "pairs=False, " * has_pairs + _CHEAPER)
-    most = recipe.most_regimes(panel.n)
-    whole, each_pair = lazy_findings(panel, demands, recipe, dates, seed, level, most), None
-    if has_pairs:
-        of_two = Recipe.checked(options, level, 2, panel.labels, many=True)
-        rate = PAIRS_SHARE * level
-        each_pair = lazy_findings(pairs_of(panel), demands, of_two, dates, seed, rate, 0)
-        account.paired(of_two, panel.n, PAIRS_SHARE)
-    if not panel.cell_dims:
-        record |= _margins(panel, demands, recipe, account, shared)
+    def tested(panel: Panel, settings: CusumSettings, rate: float) -> Rounds:
+        seconds = 2 * cusum_seconds(settings, panel.n, panel.d)
+        cells = Cells(
+            panel, demands, seed, seconds, compute=compute and is_known, progress=progress
+        )
+        announce_if_long(seconds * cells.count, _CHEAPER)
+        return in_rounds(cells, settings, level, dates, rate if draws_more else None)
 
-    attrs = provenance("analyze", level=level, confidence_level=dates.confidence_level)
-    attrs |= settings_attrs(settings, panel.n, panel.d, has_gaps)
-    return labelled_analysis(whole, each_pair, record, settings, account, attrs, compute, progress)
+    whole, each_pair = tested(panel, settings, level), None
+    if pairs and panel.d > 2 and is_single:
+        of_two = chosen_options(options, level, n, 2)
+        two = placed(settings_from_options("analyze", of_two), panel.labels, many=True)
+        each_pair = tested(pairs_of(panel), two, PAIRS_SHARE * level)
+        own = {key: value for key, value in of_two.items() if value is not chosen.get(key)}
+        account.paired(own, PAIRS_SHARE, draws_more)
+    record.pop("removed", None)
+    if is_single:
+        record |= _margins(
+            shocks,
+            chosen_options({"target": "distribution"}, level, n, 1) | shared,
+            account,
+            compute,
+        )
+
+    attrs = provenance("analyze", level=level, confidence_level=confidence_level)
+    attrs |= settings_attrs(settings, panel.n, panel.d, may_have_gaps(panel, demands))
+    result = labelled_analysis(whole, each_pair, settings, attrs).assign(record)
+    result = without_padding(finished(result, whole.cells, compute, progress))
+    if is_known and compute:
+        if result["pvalue"].isnull():
+            raise ValueError(f"no split asked for has enough of the {panel.n} rows on both sides")
+        result = unmasked(result, panel)
+    count = result.get("most_resamples")
+    known = int(count) if count is not None and count.chunks is None else None
+    return result.assign_attrs(account.attrs(known))
 
 
 def _as_returns(panel: Panel, transform: str | None, account: Account) -> Panel:
     if transform is None:
         return panel
     names = panel.margin_names
-    check_choice("transform", transform, ["auto", *TRANSFORMS], also="None")
     if is_automatic := transform == "auto":
         transform, names = "log-return", [names[j] for j in np.flatnonzero(prices_in(panel))]
     if not names:
@@ -172,27 +202,18 @@ def _as_returns(panel: Panel, transform: str | None, account: Account) -> Panel:
     return differenced(panel, transform, names)
 
 
-def _complete_rows(
-    panel: Panel, options: dict[str, Any], level: float, ties: str, nan_policy: str
-) -> tuple[Panel, Demands]:
-    """Screen the panel for the test that its length calls for."""
-    is_known = not panel.is_lazy and not panel.cell_dims
-    n = int((~np.isnan(panel.values).any(axis=1)).sum()) if is_known else panel.n
-    recipe = Recipe.checked(options, level, panel.d, panel.labels, many=True)
-    demands = cusum_demands(recipe.settings(n), ties, nan_policy)
-    demands = replace(demands, fewest_rows=recipe.settings(1).fewest_rows)
-    if recipe.short.method == "permutation":
-        demands = replace(demands, reliable_rows=0)
-    if panel.removed is not None:
-        demands = replace(demands, independent_rows="")
-    return screened(panel, demands), demands
-
-
 def _margins(
-    panel: Panel, demands: Demands, recipe: Recipe, account: Account, shared: dict[str, Any]
+    shocks: Panel, options: dict[str, Any], account: Account, compute: bool
 ) -> dict[str, xr.Variable]:
-    options = recipe.margin_options(panel.n)
-    settings, keeping_ties = cusum_settings("margin", **options), replace(demands, ties="max")
-    result, _ = lazy_margins(panel, keeping_ties, settings, shared["rng"], False, None)
-    account.margins_tested(options | shared | {"ties": None})
-    return {f"margin_{name}": result[name].variable for name in ("pvalue", "changepoint")}
+    options = {key: value for key, value in options.items() if key not in ("target", "ties")}
+    account.margins_tested(options)
+    with quietly():
+        test = margin_test(shocks, **options, compute=compute, progress=False)
+    descriptions = {
+        "pvalue": "p-value of a change in the column's own distribution, after preparation",
+        "changepoint": "first row after that change",
+    }
+    return {
+        f"margin_{name}": xr.Variable("margin", test[name].data, {"long_name": words})
+        for name, words in descriptions.items()
+    }

@@ -6,110 +6,109 @@ cells that no replicate reached, and a second draws as many more as that count c
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import dask.array as da
 import numpy as np
 
-from seqcop.analysis._findings import MAIN_FIELDS, Findings, findings
-from seqcop.analysis._recipe import Recipe
-from seqcop.changes._graph import cusum_seconds
-from seqcop.changes._regimes import FIELDS, Dates
-from seqcop.changes._regimes_result import padded
-from seqcop.core._types import Floats, Integers
+from seqcop.analysis._findings import Findings, findings
+from seqcop.changes._regimes import Dates
+from seqcop.changes._table import padded
+from seqcop.core._types import Flags, Floats, Integers
 from seqcop.core.cusum._run import run_on_series
-from seqcop.core.ranks._series import RankedSeries, Status
-from seqcop.execution._blocks import Blocks
-from seqcop.execution._cells import Cells
-from seqcop.panel._panel import Panel
-from seqcop.preparation._screening import Demands
+from seqcop.core.cusum._settings import CusumSettings
+from seqcop.execution._block import Block, PerCell
+from seqcop.execution._executor import Cells
+from seqcop.execution._steps import Step, apply
 
 _SPARE = 3  # times the replicates that would just do
 MOST_RESAMPLES = 2**18
 
 
-class LazyFindings(NamedTuple):
-    """Dask arrays over the cells. The last two read (unchanged, changed) along their next axis."""
+class Rounds(NamedTuple):
+    """Steps: each cell's `Findings`, its final p-values, and the most replicates that any drew."""
 
     cells: Cells
-    pvalue: Any
-    pvalues: Any
-    most_resamples: Any
-    main: Any
-    regimes: Any
+    found: Step
+    pvalues: Step
+    most_resamples: Step
 
-    def where_changed(self, is_changed: Any) -> tuple[Any, Any]:
-        """Each cell's main change and regimes."""
-        main = da.where(is_changed[..., None], self.main[..., 1, :], self.main[..., 0, :])
-        both = self.regimes[..., 1, :, :], self.regimes[..., 0, :, :]
-        return main, da.where(is_changed[..., None, None], *both)
+    def described(self, is_changed: Any, length: int) -> tuple[Step, Step]:
+        """Each cell's regimes and main change."""
+        inputs = self.found, self.cells.given(is_changed)
+        return apply("regimes", partial(_regimes, length), *inputs), apply("main", _main, *inputs)
 
 
-def lazy_findings(
-    panel: Panel, demands: Demands, recipe: Recipe, dates: Dates, seed: int, rate: float, most: int
-) -> LazyFindings:
-    """`rate` is the false discovery rate to prepare for, and `most` the regimes to keep."""
-    settings = recipe.settings(panel.n)
-    size, count = len(settings.targets), settings.resampling.count
-    columns = len(FIELDS) + size + 1
-    seconds = 2 * cusum_seconds(settings, panel.n, panel.d)
-    cells = Cells(panel, demands, seed, seconds, 2 * most * columns)
-    found = cells.map("findings", partial(_findings, recipe, dates), dtype=object)
-    pvalues = cells.map("pvalues", _pvalues, found, new_axes={"field": 1 + size})
-    main = cells.map("main", _main, found, new_axes={"reading": 2, "field": len(MAIN_FIELDS)})
-    shape = {"reading": 2, "segment": max(most, 1), "field": columns}
-    regimes = cells.map("regimes", partial(_regimes, most), found, new_axes=shape)
-
-    drawn = da.from_array(np.array([count]))
-    if cells.count > 1 and recipe.may_draw_more:
-        first = pvalues.array.min(axis=-1)
-        counts = da.stack([(first <= 1 / (count + 1)).sum(), (first >= 0).sum()]).rechunk(-1)
-        drawn = counts.map_blocks(partial(_count, count, rate), chunks=(1,), meta=drawn._meta)
-        keep = partial(_keep, count, settings.early_stopping)
-        unsettled = cells.among(cells.map("keep", keep, pvalues, dtype=object))
-        shared = Blocks(drawn, ("count",), per_cell=False)
-        finer = unsettled.map(
-            "finer", partial(_finer, recipe), pvalues, shared, new_axes={"field": 1 + size}
-        )
-        pvalues = Blocks(da.where(da.isnan(finer.array), pvalues.array, finer.array), ())
-    packed = pvalues.array
-    return LazyFindings(cells, packed[..., 0], packed[..., 1:], drawn[0], main.array, regimes.array)
+def in_rounds(
+    cells: Cells, settings: CusumSettings, level: float, dates: Dates, rate: float | None
+) -> Rounds:
+    """`rate` is the false discovery rate to prepare for, if more replicates may be drawn."""
+    count = settings.resampling.count
+    found = cells.each("findings", partial(findings, settings, level, dates))
+    pvalues = apply("pvalues", partial(_pvalues, len(settings.targets)), found)
+    if rate is None or cells.count == 1:
+        return Rounds(cells, found, pvalues, cells.constant(count))
+    counts = cells.pool("unreached", np.add, apply("count", partial(_counts, count), pvalues))
+    drawn = apply("needed", partial(_needed, count, rate), counts)
+    kept = cells.map("keep", partial(_unsettled, count, settings.early_stopping), pvalues)
+    return Rounds(cells, found, apply("finer", partial(_finer, settings), kept, drawn), drawn)
 
 
-def _findings(recipe: Recipe, dates: Dates, series: RankedSeries) -> Findings | None:
-    return findings(recipe.settings(series.n), recipe.level, dates, series)
+def _pvalues(size: int, found: PerCell) -> dict[str, Floats]:
+    rows = np.array([[np.nan] * (1 + size) if f is None else [f.pvalue, *f.pvalues] for f in found])
+    return {"pvalue": rows[:, 0], "pvalue_by_target": rows[:, 1:]}
 
 
-def _pvalues(series: RankedSeries, found: Findings | None) -> Any:
-    return np.nan if found is None else [found.pvalue, *found.pvalues]
+def _chosen(found: Findings, is_changed: bool) -> Any:
+    return found.changed if is_changed else found.unchanged
 
 
-def _main(series: RankedSeries, found: Findings | None) -> Any:
-    return np.nan if found is None else [found.unchanged.main, found.changed.main]
+def _regimes(length: int, found: PerCell, is_changed: Flags) -> PerCell:
+    pairs = zip(found, is_changed, strict=True)
+    tables = (
+        [each and padded(_chosen(each, flag).regimes, length) for each, flag in pairs]
+        if length
+        else []
+    )
+    for table in filter(None, tables):
+        table["changed"] = np.nan_to_num(table.get("changed", 0))
+    return PerCell(tables)
 
 
-def _regimes(most: int, series: RankedSeries, found: Findings | None) -> Any:
-    if found is None or not most:
-        return np.nan
-    return [padded(reading.regimes, most) for reading in (found.unchanged, found.changed)]
+def _main(found: PerCell, is_changed: Flags) -> PerCell:
+    pairs = zip(found, is_changed, strict=True)
+    return PerCell(each and _chosen(each, flag).main for each, flag in pairs)
 
 
-def _count(count: int, rate: float, counts: Integers) -> Integers:
+def _is_unreached(count: int, first: dict[str, Floats]) -> Flags:
+    return np.minimum(first["pvalue"], first["pvalue_by_target"].min(axis=1)) <= 1 / (count + 1)
+
+
+def _counts(count: int, first: dict[str, Floats]) -> Integers:
+    return np.array([_is_unreached(count, first).sum(), (first["pvalue"] >= 0).sum()])
+
+
+def _needed(count: int, rate: float, counts: Integers) -> int:
     unreached, tested = counts.tolist()
     wanted = _SPARE * tested / (rate * max(unreached, 1))
-    return np.array([max(count, min(count * math.ceil(wanted / count), MOST_RESAMPLES))])
+    return max(count, min(count * math.ceil(wanted / count), MOST_RESAMPLES))
 
 
-def _keep(count: int, stop: int, series: RankedSeries, pvalues: Floats) -> RankedSeries | Status:
+def _unsettled(count: int, stop: int, block: Block, first: dict[str, Floats]) -> Any:
     """Only the series that did not stop early wait in memory for the second round."""
-    is_open = pvalues[0] < stop / count or pvalues.min() <= 1 / (count + 1)
-    return series if is_open else Status.OK
+    is_open = (first["pvalue"] < stop / count) | _is_unreached(count, first)
+    return first, np.flatnonzero(is_open), block.only(is_open)
 
 
-def _finer(recipe: Recipe, series: RankedSeries, first: Floats, count: Integers) -> Any:
-    if count[0] == recipe.short.resampling.count:
-        return first
-    outcome = run_on_series(recipe.settings(series.n, int(count[0])), series)
-    assert outcome is not None
-    return [outcome.pvalue, *outcome.pvalues]
+def _finer(settings: CusumSettings, kept: Any, count: int) -> dict[str, Floats]:
+    first, places, block = kept
+    if count == settings.resampling.count:
+        return dict(first)
+    settings = replace(settings, resampling=replace(settings.resampling, count=count))
+    finer = {name: values.copy() for name, values in first.items()}
+    for i, place in enumerate(places):
+        outcome = run_on_series(settings, block.series(i))
+        assert outcome is not None
+        finer["pvalue"][place], finer["pvalue_by_target"][place] = outcome.pvalue, outcome.pvalues
+    return finer

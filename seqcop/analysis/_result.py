@@ -2,92 +2,86 @@
 
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
-from seqcop.analysis._account import Account
-from seqcop.analysis._findings import MAIN_FIELDS, Aspect
-from seqcop.analysis._graph import LazyFindings
+from seqcop.analysis._findings import Aspect
+from seqcop.analysis._graph import Rounds
 from seqcop.changes._adjustment import adjusted
-from seqcop.changes._names import OF_ANALYSES
-from seqcop.changes._regimes_result import labelled_regimes, without_padding
+from seqcop.changes._regimes import regime_variables
+from seqcop.changes._table import CHANGE_FIELDS, DATES, SIDES
 from seqcop.core.cusum._settings import CusumSettings
-from seqcop.execution._long_names import with_long_names
-from seqcop.execution._results import finished
-from seqcop.execution._scheduler import run
-from seqcop.panel._labels import labels_at
+from seqcop.execution._executor import Field
+from seqcop.execution._results import labelled, with_pseudo_observations
 
 PAIRS_SHARE = 0.2  # of the level
-_ASPECTS = {
-    "flag_masks": [int(aspect) for aspect in Aspect],
-    "flag_meanings": " ".join(str(aspect.name).lower() for aspect in Aspect),
-}
+_PVALUE = Field("pvalue", "p-value of any change in the dependence")
+_BY_TARGET = Field("pvalue_by_target", "each target's p-value", ("target",))
+_MOST = Field("most_resamples", "replicates drawn where none reached the statistic", dtype=np.int64)
+_ADJUSTED = "p-value adjusted for the false discovery rate"
+_MAIN = [
+    CHANGE_FIELDS[name]._replace(gaps=True)
+    for name in (*DATES.values(), *(f"{tau}_{side}" for side in SIDES for tau in ("tau", "tau_b")))
+]
+_CHANGED = Field(
+    "changed",
+    "what changed at the start of the regime",
+    ("segment",),
+    dtype=np.int8,
+    attrs={
+        "flag_masks": [int(aspect) for aspect in Aspect],
+        "flag_meanings": " ".join(str(aspect.name).lower() for aspect in Aspect),
+    },
+)
 
 
 def labelled_analysis(
-    whole: LazyFindings,
-    pairs: LazyFindings | None,
-    record: dict[str, xr.Variable],
-    settings: CusumSettings,
-    account: Account,
-    attrs: dict[str, Any],
-    compute: bool,
-    progress: bool | None,
+    whole: Rounds, pairs: Rounds | None, settings: CusumSettings, attrs: dict[str, Any]
 ) -> xr.Dataset:
+    """With its regimes padded to the most that there could be."""
     cells, level = whole.cells, attrs["level"]
-    panel, dims = cells.panel, cells.panel.cell_dims
-    found: dict[str, Any] = {"pvalue": (dims, whole.pvalue)}
-    coords: dict[Any, Any] = {"margin": panel.margins}
-    if dims:
-        found["pvalue_adjusted"] = dims, adjusted(whole.pvalue)
-    if pairs is not None:
-        found = _with_pairs(whole.pvalue, pairs, level)
+    fields = [_PVALUE, _BY_TARGET] if settings.weights else [_PVALUE]
+    found = cells.variables(whole.pvalues, fields, {"target": len(settings.targets)})
+    coords: dict[Any, Any] = {"margin": cells.panel.margins}
+    if cells.panel.cell_dims:
+        found["pvalue_adjusted"] = _like(found["pvalue"], adjusted(found["pvalue"].data), _ADJUSTED)
+    if pairs:
+        found |= _with_pairs(found["pvalue"], pairs, level)
         coords |= pairs.cells.panel.cell_coords
-    if dims or pairs is not None:
-        found["most_resamples"] = (), (pairs or whole).most_resamples
-    main, table = whole.where_changed(found["pvalue_adjusted" if dims else "pvalue"][1] <= level)
-    found |= _main_change(main, panel.labels, dims)
-    if settings.weights:
-        found["pvalue_by_target"] = (*dims, "target"), whole.pvalues
-    found |= {name: field for name, field in record.items() if name != "removed"}
-    panel.check_names_free({*found, *coords, "changed", "start_pvalue"})
-    summary = xr.Dataset(found, coords)
-
-    is_padded = panel.is_lazy or bool(dims) or not compute
-    if not is_padded:
-        summary, table = run(summary, table, progress=progress, description="analyze")
-        if summary["pvalue"].isnull():
-            raise ValueError(f"no split asked for has enough of the {panel.n} rows on both sides")
-        table, progress = table[~np.isnan(table[:, 0])], False
-    result = labelled_regimes(cells, settings, table[..., :-1], attrs, is_padded=is_padded)
-    flags = np.nan_to_num(table[..., -1]).astype(np.int8)
-    result = result.rename(pvalue="start_pvalue").assign(summary.variables)
-    result = result.assign(changed=((*dims, "segment"), flags, _ASPECTS)).set_coords(coords)
-    result = finished(with_long_names(result, OF_ANALYSES), cells, compute, progress)
-    count = result.get("most_resamples")
-    known = int(count) if count is not None and count.chunks is None else None
-    result = result.assign_attrs(account.attrs(known))
-    return without_padding(result) if is_padded else result
+    if pairs or cells.panel.cell_dims:
+        found |= (pairs or whole).cells.variables((pairs or whole).most_resamples, [_MOST])
+    length = max(1, cells.panel.n // settings.shortest_side)
+    is_changed = found.get("pvalue_adjusted", found["pvalue"]).data <= level
+    regimes, main = whole.described(is_changed, length)
+    table, along = regime_variables(cells, regimes, settings, length, _CHANGED)
+    table["start_pvalue"] = table.pop("pvalue")
+    result = labelled(cells, table | found | cells.variables(main, _MAIN), coords | along, attrs)
+    return with_pseudo_observations(result, cells)
 
 
-def _main_change(main: Any, labels: Any, dims: tuple[Any, ...], prefix: str = "") -> dict[str, Any]:
-    fields = {name: main[..., i] for i, name in enumerate(MAIN_FIELDS)}
-    for name in MAIN_FIELDS[:3]:
-        fields[name] = labels_at(labels, fields[name], gaps=True)
-    return {prefix + name: (dims, field) for name, field in fields.items()}
+def _like(variable: xr.Variable, values: Any, description: str) -> xr.Variable:
+    return xr.Variable(variable.dims, values, {"long_name": description})
 
 
-def _with_pairs(joint: Any, pairs: LazyFindings, level: float) -> dict[str, Any]:
-    """The least adjusted p-value is Simes's, for any pair. No pair counts unless the whole does."""
-    each = adjusted(pairs.pvalue)
-    pvalue = da.minimum(da.fmin(joint / (1 - PAIRS_SHARE), da.nanmin(each) / PAIRS_SHARE), 1)
-    each = da.maximum(each, pvalue)
-    main, _ = pairs.where_changed(each <= level)
+def _with_pairs(joint: xr.Variable, pairs: Rounds, level: float) -> dict[str, xr.Variable]:
+    own = pairs.cells.variables(pairs.pvalues, [_PVALUE])
+    pvalue, each = shared_with_pairs(joint.data, own["pvalue"].data)
+    own["pvalue_adjusted"] = _like(own["pvalue"], each, _ADJUSTED)
+    own |= pairs.cells.variables(pairs.described(each <= level, 0)[1], _MAIN)
+    for variable in own.values():
+        variable.attrs["long_name"] += ", for the pair"
     return {
-        "pvalue": ((), pvalue),
-        "joint_pvalue": ((), joint),
-        "pair_pvalue": (("pair",), pairs.pvalue),
-        "pair_pvalue_adjusted": (("pair",), each),
-        **_main_change(main, pairs.cells.panel.labels, ("pair",), "pair_"),
+        "pvalue": _like(joint, pvalue, _PVALUE.description),
+        "joint_pvalue": _like(joint, joint.data, "p-value of a change in all columns together"),
+        **{f"pair_{name}": variable for name, variable in own.items()},
     }
+
+
+def shared_with_pairs(joint: Any, pairs: Any) -> tuple[Any, Any]:
+    """The p-value of any change, and each pair's adjusted one.
+
+    The least adjusted p-value is Simes's, for any pair. No pair counts unless the whole does.
+    """
+    each = adjusted(pairs)
+    pvalue = np.minimum(np.fmin(joint / (1 - PAIRS_SHARE), np.nanmin(each) / PAIRS_SHARE), 1)
+    return pvalue, np.maximum(each, pvalue)

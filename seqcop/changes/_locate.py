@@ -10,24 +10,31 @@ import xarray as xr
 
 from seqcop.changes._dating import date_change
 from seqcop.changes._demands import cusum_demands
-from seqcop.changes._names import OF_DATES
 from seqcop.changes._options import cusum_settings, target_attrs
+from seqcop.changes._result import split_coords
+from seqcop.changes._table import CHANGE_FIELDS, change_in, table_of
 from seqcop.core._declarations import DEFAULT
 from seqcop.core._errors import keeping_warnings
 from seqcop.core._options import checked
-from seqcop.core._types import Floats
 from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.core.resampling._streams import resolve_seed
-from seqcop.execution._cells import Cells
-from seqcop.execution._long_names import with_long_names
-from seqcop.execution._results import finished, labelled, provenance, whole_numbers
-from seqcop.panel._labels import labels_at
-from seqcop.panel._panel import Panel, as_panel
-from seqcop.preparation._screening import Demands, screened
+from seqcop.execution._executor import Cells, Field
+from seqcop.execution._results import finished, labelled, provenance
+from seqcop.panel._panel import as_panel
+from seqcop.preparation._screening import screened
 
-_DATES = ("changepoint", "low", "high")
-_FIELDS = (*_DATES, "n_before", "n_obs", "cutoff")
+_FIELDS = (
+    CHANGE_FIELDS["changepoint"],
+    *(
+        CHANGE_FIELDS[f"changepoint_{end}"]._replace(name=end, gaps=False)
+        for end in ("low", "high")
+    ),
+    CHANGE_FIELDS["n_before"],
+    CHANGE_FIELDS["n_obs"],
+    Field("cutoff", "least profile within the interval"),
+    Field("profile", "evidence for a change at each split", ("split",)),
+)
 _FEWEST_ROWS = 10
 
 
@@ -99,36 +106,24 @@ def locate(
         margins_may_shift=demands.margins_may_shift or panel.d == 1,
         reliable_rows=0,
     )
-    result, cells = lazy_dates(
-        screened(panel, demands), demands, settings, resolve_seed(rng), confidence_level
-    )
+    panel = screened(panel, demands)
+    n, count = panel.n, settings.resampling.count
+    seconds = 2e-3 + 4e-8 * n * count
+    cells = Cells(panel, demands, resolve_seed(rng), seconds, n, compute=compute, progress=progress)
+    step = cells.each("locate", partial(_dating, settings, confidence_level))
+    variables = cells.variables(step, _FIELDS, {"split": n - 1})
+    attrs = provenance("locate", confidence_level=confidence_level, n_resamples=count)
+    attrs |= target_attrs(settings.targets, panel.d, bool(settings.weights))
+    result = labelled(cells, variables, split_coords(panel, np.arange(1, n)), attrs)
     return finished(result, cells, compute, progress)
 
 
-def lazy_dates(
-    panel: Panel, demands: Demands, settings: CusumSettings, seed: int, confidence_level: float
-) -> tuple[xr.Dataset, Cells]:
-    n, count = panel.n, settings.resampling.count
-    cells = Cells(panel, demands, seed, 2e-3 + 4e-8 * n * count, n)
-    find = partial(_dating, settings, confidence_level)
-    packed = cells.map("locate", find, new_axes={"field": len(_FIELDS) + n - 1}).array
-    fields = {name: packed[..., i] for i, name in enumerate(_FIELDS)}
-    for name in _DATES:
-        fields[name] = labels_at(panel.labels, fields[name], gaps=panel.maskable)
-    for name in ("n_before", "n_obs"):
-        fields[name] = whole_numbers(cells, fields[name])
-    variables: dict[str, Any] = {name: ((), array) for name, array in fields.items()}
-    variables["profile"] = ("split",), packed[..., len(_FIELDS) :]
-    splits = np.arange(1, n)
-    coords = {"split": splits, "split_time": ("split", labels_at(panel.labels, splits, gaps=False))}
-    attrs = provenance("locate", confidence_level=confidence_level, n_resamples=count)
-    attrs |= target_attrs(settings.targets, panel.d, bool(settings.weights))
-    return with_long_names(labelled(cells, variables, coords, attrs), OF_DATES), cells
-
-
-def _dating(settings: CusumSettings, confidence_level: float, series: RankedSeries) -> Floats:
+def _dating(
+    settings: CusumSettings, confidence_level: float, series: RankedSeries
+) -> dict[str, Any]:
     found = date_change(settings.targets, series, confidence_level, settings.resampling.count)
-    dates = series.rows[[found.n_before, found.low, found.high]]
+    table = table_of(series, [found.n_before], start_low=[found.low], start_high=[found.high])
+    change = {key.removeprefix("changepoint_"): value for key, value in change_in(table, 1).items()}
     by_rows_before = np.pad(found.profile, 1, constant_values=np.nan)
     profile = by_rows_before[series.rows_before(np.arange(1, series.length))]
-    return np.concatenate([dates, [found.n_before, series.n, found.cutoff], profile])
+    return change | {"cutoff": found.cutoff, "profile": profile}

@@ -9,6 +9,7 @@ import xarray as xr
 
 from seqcop.changes._graph import NULL_DISTRIBUTION, cusum_outcomes, cusum_seconds
 from seqcop.changes._options import check_test_fits, settings_attrs
+from seqcop.changes._table import CHANGE_FIELDS, SIDES, by_name
 from seqcop.core._types import Floats, Integers
 from seqcop.core.cusum._block import run_on_block, tests_whole_blocks
 from seqcop.core.cusum._run import Outcome
@@ -22,40 +23,22 @@ from seqcop.panel._labels import label_text, labels_at
 from seqcop.panel._panel import Panel
 from seqcop.preparation._screening import Demands
 
-_SIDES = ("before", "after")
-_OF_A_SIDE = {
-    "tau": "Kendall's tau, with ties broken at random,",
-    "tau_b": "Kendall's tau-b",
-    "median": "median",
-    "iqr": "interquartile range",
-    "estimate": "the target's estimate",
-}
 _OF_A_TARGET = (
     Field("statistic", "test statistic"),
     Field("pvalue", "p-value"),
-    Field("changepoint", "first row after the change", kind="row"),
+    CHANGE_FIELDS["changepoint"],
     NULL_DISTRIBUTION,
 )
-TEST_FIELDS = {
-    field.name: field
-    for field in (
-        *_OF_A_TARGET,
-        Field("n_before", "complete rows before the change", kind="count"),
-        Field("n_obs", "number of complete rows", kind="count"),
-        Field("bandwidth", "half width of the multipliers' moving average", kind="count"),
-        Field("long_run_variance", "long-run variance of the influences"),
-        Field("cusum", "statistic at each split", ("split",)),
-        *(
-            Field(f"{name}_{side}", f"{words} {side} the change")
-            for name, words in _OF_A_SIDE.items()
-            for side in _SIDES
-        ),
-        *(
-            Field(f"{name}_by_target", f"each target's {words}", ("target", *dims), kind)
-            for name, words, dims, kind, *_ in _OF_A_TARGET
-        ),
-    )
-}
+TEST_FIELDS = CHANGE_FIELDS | by_name(
+    *_OF_A_TARGET,
+    Field("bandwidth", "half width of the multipliers' moving average", kind="count"),
+    Field("long_run_variance", "long-run variance of the influences"),
+    Field("cusum", "statistic at each split", ("split",)),
+    *(
+        Field(f"{name}_by_target", f"each target's {words}", ("target", *dims), kind)
+        for name, words, dims, kind, *_ in _OF_A_TARGET
+    ),
+)
 
 
 class Description(NamedTuple):
@@ -158,10 +141,10 @@ def split_coords(panel: Panel, positions: Integers) -> dict[str, Any]:
 
 def _fields(settings: CusumSettings, description: Description) -> list[Field]:
     """Those that a test with these settings has."""
-    estimates = [f"estimate_{side}" for side in _SIDES]
+    estimates = [f"estimate_{side}" for side in SIDES]
     names = ["statistic", "pvalue", "changepoint", "n_before", "n_obs", "bandwidth"]
     names += ["long_run_variance"] * (settings.method == "asymptotic")
-    names += [f"{name}_{side}" for side in _SIDES for name in description.names]
+    names += [f"{name}_{side}" for side in SIDES for name in description.names]
     names += estimates * (settings.targets[0].is_number and not settings.weights)
     names += ["cusum", *["null_distribution"] * bool(settings.resampling.count)]
     if settings.weights:
@@ -194,7 +177,7 @@ def _of_block(
     k = found["n_before"]
     if not maskable and (unsplit := block.usable & np.isnan(k)).any():
         raise _no_split(ranked.n[unsplit][0])
-    for side, rows in zip(_SIDES, [(0 * k, k), (k, ranked.n)], strict=True):
+    for side, rows in zip(SIDES, [(0 * k, k), (k, ranked.n)], strict=True):
         numbers = zip(description.names, description.of_block(ranked, *rows), strict=True)
         found |= {f"{name}_{side}": values for name, values in numbers}
     return found
@@ -224,7 +207,7 @@ def _of_series(
         "cusum": cusums if settings.weights else cusums[0],
         "null_distribution": _padded(outcome.null_distribution, count),
     }
-    for side, rows in zip(_SIDES, [(0, k), (k, series.n)], strict=True):
+    for side, rows in zip(SIDES, [(0, k), (k, series.n)], strict=True):
         numbers = zip(description.names, description.of(series, *rows), strict=True)
         found |= {f"{name}_{side}": number for name, number in numbers}
     if settings.weights or settings.targets[0].is_number:

@@ -16,26 +16,30 @@ from seqcop.changes._options import (
     settings_attrs,
     settings_from_options,
 )
-from seqcop.changes._regimes import FIELDS, Dates, regime_table
-from seqcop.changes._regimes_result import labelled_regimes, padded, without_padding
+from seqcop.changes._regimes import Dates, regime_table, regime_variables, unmasked, without_padding
 from seqcop.changes._result import cheaper_tests, may_have_gaps
 from seqcop.changes._segmentation import Level, changes_here, changes_in, located
-from seqcop.core._checks import check_flag, check_integer, check_number
+from seqcop.changes._table import Table, padded
 from seqcop.core._errors import keeping_warnings, warn
-from seqcop.core._types import Floats
+from seqcop.core._options import checked
 from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.ranks._series import RankedSeries, rank_series
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.core.targets._base import BaseTarget
-from seqcop.execution import _executor
-from seqcop.execution._cells import Cells
-from seqcop.execution._results import check_running, finished, provenance
+from seqcop.execution._executor import Cells, Field
+from seqcop.execution._results import (
+    finished,
+    labelled,
+    provenance,
+    with_pseudo_observations,
+)
 from seqcop.execution._scheduler import announce_if_long, run
 from seqcop.panel._panel import as_panel
 from seqcop.preparation._screening import screened
 
 
 @keeping_warnings
+@checked
 def segment(
     x: Any,
     *,
@@ -99,13 +103,8 @@ def segment(
     >>> regimes.sizes["segment"]
     2
     """
-    level = check_number("level", level, 0, 1)
-    confidence_level = check_number("confidence_level", confidence_level, 0, 1)
-    levels = Level(level, check_flag("share_level", share_level))
-    dates = Dates(confidence_level, check_flag("relocate", relocate))
-    min_size = check_integer("min_size", min_size, low=3)
+    levels, dates = Level(level, share_level), Dates(confidence_level, relocate)
     settings = replace(settings_from_options("segment", options), shortest_side=min_size)
-    check_running(compute, progress)
     seed, demands = resolve_seed(rng), cusum_demands(settings, ties, nan_policy)
     panel = as_panel(x, dim, margin_dim)
     check_segmentable(settings, level, panel.n)
@@ -119,24 +118,21 @@ def segment(
 
     seconds, most = 2 * cusum_seconds(settings, panel.n, panel.d), panel.n // min_size
     announce_if_long(seconds * panel.cell_count, cheaper_tests(settings, panel.n, panel.cell_count))
-    cells = Cells(panel, demands, seed, seconds)
+    cells = Cells(panel, demands, seed, seconds, compute=compute, progress=progress)
     attrs = provenance("segment", level=level, min_size=min_size, confidence_level=confidence_level)
-    attrs |= {name: 1 for name, on in (("relocate", relocate), ("share_level", share_level)) if on}
     attrs |= settings_attrs(settings, panel.n, panel.d, may_have_gaps(panel, demands))
-    if compute and not panel.is_lazy and not panel.cell_dims:
+    is_wanted_now = compute and not panel.is_lazy and not panel.cell_dims
+    if is_wanted_now:
         series = rank_series(panel.values, seed, 0, keep_ties=demands.ties == "max")
-        now = _executor.Cells(panel, demands, seed, seconds, compute=True, progress=progress)
-        test = partial(_test_in_parallel, now, settings.for_series(series), progress)
+        test = partial(_test_in_parallel, cells, settings.for_series(series), progress)
         changes = changes_in(test, levels, series)
-        tables = regime_table(settings.for_series(series), dates, series, changes)
-        result = labelled_regimes(cells, settings, tables, attrs, is_padded=False)
-        return finished(result, cells, compute, False)
-
-    find = partial(_padded_regimes, settings, levels, dates, most)
-    shape = {"segment": most, "field": len(FIELDS) + len(settings.targets)}
-    lazy = cells.map("segment", find, new_axes=shape).array
-    result = labelled_regimes(cells, settings, lazy, attrs, is_padded=True)
-    return without_padding(finished(result, cells, compute, progress))
+        table = regime_table(settings.for_series(series), dates, series, changes)
+        step, progress = cells.constant(padded(table, most)), False
+    else:
+        step = cells.each("segment", partial(_padded_regimes, settings, levels, dates, most))
+    result = labelled(cells, *regime_variables(cells, step, settings, most), attrs)
+    result = finished(with_pseudo_observations(result, cells), cells, compute, progress)
+    return unmasked(without_padding(result), panel) if is_wanted_now else without_padding(result)
 
 
 def check_segmentable(settings: CusumSettings, level: float, n: int) -> None:
@@ -157,19 +153,19 @@ def check_segmentable(settings: CusumSettings, level: float, n: int) -> None:
 
 
 def _test_in_parallel(
-    cells: _executor.Cells, settings: CusumSettings, progress: bool | None, window: RankedSeries
+    cells: Cells, settings: CusumSettings, progress: bool | None, window: RankedSeries
 ) -> Any:
     """Each test depends on the last, so a single series' tests are each cut into tasks instead."""
     if window.n < settings.fewest_rows:
         return located(window, None)
     cells = cells.holding(window)
     step = cells.each("found", located, cusum_outcomes(cells, settings, lazy=False).outcome)
-    found = cells.array(step, _executor.Field("found", "", ("field",)), {"field": 2})
+    found = cells.array(step, Field("found", "", ("field",)), {"field": 2})
     return run(found, progress=progress, description="segment")[0]
 
 
 def _padded_regimes(
     settings: CusumSettings, level: Level, dates: Dates, most: int, series: RankedSeries
-) -> Floats:
+) -> Table:
     changes = changes_here(settings, level, series)
     return padded(regime_table(settings.for_series(series), dates, series, changes), most)

@@ -75,6 +75,8 @@ class Panel:
 def as_panel(
     x: Any, dim: Hashable | None = None, margin_dim: Hashable | None = None, fewest_margins: int = 2
 ) -> Panel:
+    if isinstance(x, Panel):  # from one of our own functions to another
+        return x
     x = familiar(x, dim)
     _check_dims_apply(x, dim, margin_dim)
     if isinstance(x, xr.Dataset):

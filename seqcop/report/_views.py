@@ -1,10 +1,11 @@
-"""One kind of result seen as another, so that each is put into words and drawn only once."""
+"""Any result as the table of changes, or as one change in it, so that each is presented once."""
 
 from itertools import pairwise
 
 import numpy as np
 import xarray as xr
 
+from seqcop.changes._table import DATES
 from seqcop.core.ranks._kendall import mean_tau
 from seqcop.core.ranks._ranks import rank_rows
 from seqcop.report._reading import SIDES, flags_of, ranks_of
@@ -25,9 +26,9 @@ def regimes_of_test(test: xr.Dataset, found: bool) -> xr.Dataset:
     regimes["tau"] = "segment", [mean_tau(rank_rows(ranks.values[a:b])) for a, b in pairwise(cuts)]
     if found and "estimate_before" in test:
         regimes["estimate"] = xr.concat([test[f"estimate{side}"] for side in SIDES], "segment")
-    if found and "changepoint_low" in test:
-        for end in ("low", "high"):
-            regimes[f"start_{end}"] = test[f"changepoint_{end}"].expand_dims(segment=2)
+    for column, name in DATES.items():
+        if found and name in test and column not in regimes:
+            regimes[column] = test[name].expand_dims(segment=2)
     return regimes
 
 

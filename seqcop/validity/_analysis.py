@@ -1,22 +1,17 @@
-"""False alarms and power of `analyze`, with each of its automatic choices made for each sample."""
+"""False alarms and power of `analyze`, called on each sample as a user would call it."""
 
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from seqcop.analysis._recipe import Recipe
-from seqcop.analysis._result import PAIRS_SHARE
-from seqcop.core._calendar import Calendar
-from seqcop.core._differences import differences
+from seqcop.analysis._analyze import analyze
+from seqcop.core._errors import quietly
 from seqcop.core._types import Floats
-from seqcop.core.cusum._run import run_on_series
-from seqcop.core.ranks._series import complete_rows
-from seqcop.preparation._shocks import fit
-from seqcop.preparation._wandering import price_columns
 from seqcop.validity._changes import CHANGES, changing_rows
-from seqcop.validity._procedure import ranked
 from seqcop.validity._raw_series import UNCHANGED, Design
 from seqcop.validity._simulate import Sample
 from seqcop.validity._study import study
@@ -36,43 +31,29 @@ _DESIGNS = {
 }
 
 
-@cache
-def _recipe(d: int) -> Recipe:
-    return Recipe.checked({}, _LEVEL, d, np.arange(0), many=False)
+@dataclass(frozen=True, eq=False)
+class RawSample(Sample):
+    """`values` are what a study checks, so gaps are kept beside them, in `frame`."""
+
+    frame: Any = None
+
+    @classmethod
+    def of(cls, values: Floats, dates: Any) -> "RawSample":
+        return cls(np.nan_to_num(values), frame=pd.DataFrame(values, dates))
 
 
-def prepared_rows(values: Floats, calendar: Calendar) -> Sample:
-    """The rows that `analyze` tests, from a plain array that may have gaps."""
-    if (are_prices := price_columns(values)).any():
-        values = np.where(np.isnan(values).any(axis=1, keepdims=True), np.nan, values)
-        steps = differences(values[:, are_prices], "log-return", True, (), [""] * len(values))
-        values, calendar = values[1:], calendar.part(1, len(values))
-        values[:, are_prices] = steps
-    shocks = fit(values, calendar).shocks
-    return Sample(shocks[complete_rows(shocks)])
-
-
-def joint_pvalue(resamples: int, sample: Sample, rng: Any) -> float:
-    """`analyze`'s test of all the prepared columns together."""
-    n, d = sample.values.shape
-    outcome = run_on_series(_recipe(d).settings(n, resamples), ranked(sample, rng))
-    assert outcome is not None
-    return outcome.pvalue
-
-
-def _rejected(resamples: int, sample: Sample, rng: Any) -> float:
-    """Of more than two columns, the pairs could only add rejections to these."""
-    share = 1 - PAIRS_SHARE if sample.values.shape[1] > 2 else 1
-    return joint_pvalue(resamples, sample, rng) <= share * _LEVEL
+def _rejected(resamples: int, sample: Any, rng: Any) -> float:
+    with quietly():
+        return float(analyze(sample.frame, n_resamples=resamples, rng=rng)["pvalue"]) <= _LEVEL
 
 
 def _raw_series(design: Design, rng: np.random.Generator) -> Sample:
-    return prepared_rows(design.draw(rng).values, design.calendar())
+    return RawSample.of(design.draw(rng).values, design.dates())
 
 
 def _changing_rows(change: str, rng: np.random.Generator) -> Sample:
     values = changing_rows(change, rng).values
-    return prepared_rows(values, Design(len(values)).calendar())
+    return RawSample.of(values, Design(len(values)).dates())
 
 
 def _study(model: Any, designs: Any, samples: int, resamples: int, seed: int) -> xr.Dataset:

@@ -8,11 +8,9 @@ import xarray as xr
 from samples import assert_close, forbid_computing, normal_rows, stocks_and_oil
 
 import seqcop
-from seqcop.analysis._findings import Aspect, _strength
-from seqcop.changes._regimes import FIELDS
+from seqcop.analysis._findings import Aspect, strength
+from seqcop.analysis._result import shared_with_pairs
 from seqcop.validity import Clayton
-from seqcop.validity._analysis import joint_pvalue, prepared_rows
-from seqcop.validity._raw_series import Design, cycle
 
 QUICK = {"target": "gaussian"}
 
@@ -63,14 +61,35 @@ def test_the_calls_repeat_it_from_seasonal_prices_with_gaps(n):
     np.testing.assert_array_equal(result["start_pvalue"], again["regimes"]["pvalue"])
 
 
-@pytest.mark.parametrize("prices", [False, True])
-def test_its_study_makes_the_same_choices(prices):
-    design = Design(96, margins=cycle)
-    x = design.draw(np.random.default_rng(0)).values
-    x = np.exp(0.02 * normal_rows(96).cumsum(axis=0)) if prices else x
-    result = seqcop.analyze(pd.DataFrame(x, design.dates()), rng=5)
-    assert result["pvalue"] == joint_pvalue(1024, prepared_rows(x, design.calendar()), 5)
-    assert ("log returns" in result.attrs["choices"][0]) == prices
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"breaks": {"a": pd.Timestamp("1994-03-01")}},
+        {"target": seqcop.LowerTail(0.2), "n_resamples": np.int64(99)},
+        {"target": "copula", "smoothing": seqcop.Bernstein(5), "n_resamples": 99},
+    ],
+)
+def test_the_calls_need_only_seqcop_and_the_data(options):
+    x = monthly(normal_rows(110))
+    x.iloc[20:40, 0] = np.nan
+    result = seqcop.analyze(x, rng=0, **options)
+    again = repeated(result, x)
+    assert result["pvalue"] == again["test"]["pvalue"]
+    assert_close(result["margin_pvalue"], again["margins"]["pvalue"])
+
+
+@pytest.mark.parametrize(
+    ("joint", "pairs", "whole", "each"),
+    [
+        (0.04, [0.5, 0.9, 0.9], 0.05, [0.9, 0.9, 0.9]),
+        (0.9, [0.004, 0.9, 0.9], 0.06, [0.06, 0.9, 0.9]),
+        (0.008, [0.01, 0.9, np.nan], 0.01, [0.02, 0.9, np.nan]),
+    ],
+)
+def test_the_pairs_share_the_level_and_none_counts_unless_the_whole_does(joint, pairs, whole, each):
+    pvalue, adjusted = shared_with_pairs(joint, np.array(pairs))
+    assert_close(pvalue, whole)
+    assert_close(adjusted, each)
 
 
 def test_no_change_is_one_regime():
@@ -105,11 +124,7 @@ def test_it_finds_every_change_and_names_each():
     ],
 )
 def test_a_sign_that_may_be_noise_reverses_nothing(before, after, rows, expected):
-    regimes = (
-        np.array([{"tau": tau, "n_obs": rows}.get(field, 0) for field in FIELDS])
-        for tau in (before, after)
-    )
-    assert _strength(*regimes) == expected
+    assert strength(np.array([before, after]), np.array([rows, rows])) == expected
 
 
 def test_a_change_of_tails_alone():
@@ -161,11 +176,11 @@ def test_one_changed_cell_is_found_among_many():
     np.testing.assert_array_equal(result["pvalue"], repeated(result, x)["test"]["pvalue"])
 
 
-def test_lazy_input_gives_the_same_and_a_cell_is_tested_by_its_own_rows(tmp_path):
+def test_lazy_input_gives_the_same_and_the_calls_repeat_a_cell_with_gaps(tmp_path):
     x = np.stack([regimes_of(0.1, 0.1 + 0.2 * i, rows=160, seed=i) for i in range(3)])
     x[0, 100:] = np.nan
     eager = seqcop.analyze(x, **QUICK, rng=0)
-    assert eager["pvalue"][0] == seqcop.analyze(x[0, :100], **QUICK, rng=0)["pvalue"]
+    assert_close(eager["pvalue"], repeated(eager, x)["test"]["pvalue"])
     with forbid_computing():
         lazy = seqcop.analyze(da.from_array(x, (2, 90, 1)), transform=None, **QUICK, rng=0)
     stored = seqcop.save(lazy, tmp_path / "map.zarr").isel(segment=slice(eager.sizes["segment"]))

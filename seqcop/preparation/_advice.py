@@ -1,3 +1,0 @@
-from seqcop.core._diagnostics import some
-
-__all__ = ["some"]
