@@ -124,8 +124,10 @@ def __getattr__(name: str) -> _Any:
         return _import_module("seqcop.validity")
     if name not in _HOMES:
         raise AttributeError(f"module 'seqcop' has no attribute {name!r}")
-    globals()[name] = getattr(_import_module(f"seqcop.{_HOMES[name]}"), name)
-    return globals()[name]
+    found = getattr(_import_module(f"seqcop.{_HOMES[name]}"), name)
+    if not (isinstance(found, type) or _HOMES[name].startswith("io.")):
+        found = _import_module("seqcop.io.store._calls").recorded(found, __name__)
+    return globals().setdefault(name, found)
 
 
 def __dir__() -> list[str]:

@@ -22,7 +22,7 @@ LAYERS = [
 ]
 BELOW = {part: set(LAYERS[:i]) for i, part in enumerate(LAYERS)} | {
     "io": {"core", "panel", "execution"},
-    "validity": set(LAYERS),
+    "validity": {*LAYERS, "io"},
     "report": set(LAYERS),
     "cli": {*LAYERS, "io", "validity", "report"},
 }

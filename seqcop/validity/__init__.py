@@ -1,5 +1,6 @@
 """Simulation studies: does a procedure keep its promise, on a model or on data like yours?"""
 
+from seqcop.io.store._calls import recorded as _recorded
 from seqcop.validity._accuracy import CopulaAccuracy, DerivativeAccuracy, SmoothingGap
 from seqcop.validity._calibrate import calibrate
 from seqcop.validity._coverage import Coverage
@@ -28,3 +29,6 @@ __all__ = [
     "simulate",
     "study",
 ]
+
+for _study in (calibrate, multiplier_accuracy, reproduce, study):
+    globals()[_study.__name__] = _recorded(_study, __name__)

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask.array as da
@@ -13,7 +13,6 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 
-from seqcop._version import __version__
 from seqcop.core import _limits
 from seqcop.core._checks import check_integer, check_numbers, shown
 from seqcop.core._types import Floats
@@ -193,9 +192,9 @@ class _Job:
     stream: int
 
     def token(self) -> str:
-        # An importable function is hashed by name, so an edit to it would resume an old store.
+        # An importable function is hashed by name, so a cluster would miss an edit to it.
         sources = [_source(function) for function in (self.model, *self.procedures.values())]
-        return tokenize(self, list(self.procedures), sources, __version__)
+        return tokenize(self, list(self.procedures), sources)
 
     def outcomes(self, design: dict[str, Any], key: int, number: int) -> Floats:
         keys = self.stream, key, number
@@ -232,7 +231,7 @@ def _as_sample(drawn: Any) -> Sample:
     if values.ndim != 2:
         raise ValueError(f"the model's result must be {wanted}; got shape {values.shape}")
     values.flags.writeable = False  # the next procedure must see the same sample
-    return Sample(values, tuple(sample.breaks), sample.copula)
+    return replace(sample, values=values, breaks=tuple(sample.breaks))
 
 
 def _block(job: _Job, design: dict[str, Any], key: int, numbers: range, axes: int) -> Floats:

@@ -2,9 +2,9 @@
 
 `_save` takes a result through three steps:
 
-1. `_plan` lists its arrays, with a fingerprint from `_identity`, which digests each layer of the
-   graph (`_layers`) and the values and code in it (`_digest`).
-2. `_claim` asks whether it may be written here, and `_mismatch` says why not.
+1. `_plan` lists its arrays, with a fingerprint from `_identity`, which digests the public calls
+   behind them (`_calls`), the user's own steps (`_layers`), and any values and code (`_digest`).
+2. `_claim` asks whether it may be written here, and `_mismatch` whether what is here is the same.
 3. `_graph` makes the tasks, for one of `_batches` at a time.
 
 `_open` reads a store back, through `_foreign` if xarray has written to it. `_describe` and

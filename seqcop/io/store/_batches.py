@@ -11,10 +11,10 @@ Block = tuple[int, Index]  # a member's place in the list, and the block's in th
 class Backlog:
     """The missing blocks, in the order of the member that has the most blocks."""
 
-    def __init__(self, members: list[Member], done: list[Marks]) -> None:
+    def __init__(self, members: list[Member], wanted: list[Marks]) -> None:
         lead = max(members, key=lambda member: member.block_count)
         self._places = [_places(member, lead) for member in members]
-        self._waiting = [np.array(~marks) for marks in done]
+        self._waiting = [np.array(marks) for marks in wanted]
         pairs = zip(self._places, self._waiting, strict=True)
         self._order = np.sort(np.concatenate([places[waiting] for places, waiting in pairs]))
 

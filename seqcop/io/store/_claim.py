@@ -7,13 +7,14 @@ import cloudpickle
 import dask.array as da
 import numpy as np
 
+from seqcop.core._diagnostics import Message
 from seqcop.core._errors import StoreError
 from seqcop.execution._scheduler import active_client
 from seqcop.io.store._layers import graph_of
 from seqcop.io.store._location import Location, is_leftover
 from seqcop.io.store._manifest import DOCUMENT, Manifest, read_document, read_manifest
 from seqcop.io.store._members import unseen
-from seqcop.io.store._mismatch import ADVICE, mismatch
+from seqcop.io.store._mismatch import ADVICE
 from seqcop.io.store._plan import Plan
 
 _LAYOUT = ("shape", "data_type", "chunk_grid")
@@ -35,8 +36,6 @@ def replaceable(location: Location) -> Manifest | None:
 def check_claim(location: Location, old: Manifest, plan: Plan, overwrite: bool) -> None:
     if not overwrite:
         _check_is_whole(location, old)
-        if old.fingerprint != plan.manifest.fingerprint:
-            raise StoreError(mismatch(location, old, plan))
     if in_the_way := set(location.names()) & set(plan.entries) - set(old.members):
         raise StoreError(f"{location} holds {min(in_the_way)!r}, which is not the store's; move it")
     lazy = [entry.data for entry in plan.entries.values() if entry.is_lazy]
@@ -49,18 +48,21 @@ def check_claim(location: Location, old: Manifest, plan: Plan, overwrite: bool) 
 
 def _check_is_whole(location: Location, old: Manifest) -> None:
     """A fingerprint says nothing of what another program has copied, cut or extended."""
-    advice = f"open_store reads it; to save, {ADVICE}"
+
+    def refusal(cause: str) -> StoreError:
+        template = "{cause}: `open_store|seqcop info` reads it; to save, {advice}"
+        return StoreError(Message(template, cause=cause, advice=ADVICE))
+
     if old.origin == "copy":
-        raise StoreError(
+        raise refusal(
             f"{location} was written by another program, such as xarray, from a seqcop store, "
-            f"and may hold only a part of it or other values: {advice}"
+            "and may hold only a part of it or other values"
         )
     for key in old.members if old.origin == "edited" else ():
         found = read_document(location, key)
         if any(found.get(name) != old.arrays[key][name] for name in _LAYOUT):
-            raise StoreError(
-                f"another program, such as xarray, has resized or replaced {key!r} "
-                f"in {location}: {advice}"
+            raise refusal(
+                f"another program, such as xarray, has resized or replaced {key!r} in {location}"
             )
 
 

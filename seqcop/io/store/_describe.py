@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from seqcop.io.store._location import Location, StorageOptions
-from seqcop.io.store._manifest import FORMAT_VERSION, Manifest, NewerFormatError, is_comparable
+from seqcop.io.store._manifest import FORMAT_VERSION, Manifest, NewerFormatError
 from seqcop.io.store._members import members_of
 from seqcop.io.store._open import open_location, required_manifest
 
@@ -22,7 +22,7 @@ class StoreInfo:
     variables: dict[str, tuple[str, ...]] = field(default_factory=dict)  # their dimensions
     blocks_done: int = 0
     blocks_total: int = 0
-    resumable: bool = False  # unfinished, and not begun by an earlier seqcop
+    resumable: bool = False
 
     @property
     def seed(self) -> Any:
@@ -55,7 +55,7 @@ def _describe(location: Location) -> StoreInfo:
         variables={member.name: member.dims for member in data},
         blocks_done=sum(int(member.done().sum()) for member in counted),
         blocks_total=sum(member.block_count for member in counted),
-        resumable=manifest.state != "finished" and is_comparable(location, manifest),
+        resumable=manifest.state != "finished",
     )
 
 

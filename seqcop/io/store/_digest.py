@@ -23,6 +23,12 @@ _LIBRARIES = sys.stdlib_module_names | {
 }
 _PLAIN = {bool, int, float, complex, str, bytes, range, type(None), type(...)}
 _CLASS_PARTS = (FunctionType, staticmethod, classmethod, property, cached_property)
+_ANNOTATIONS = ("__annotate_func__", "__annotate__")  # from Python 3.14; they hold line numbers
+# Attributes that only put a computation into words, which a release or a file's path may change.
+COMMENTARY = {
+    *("seqcop_version", "seqcop_notes", "seqcop_warnings", "seqcop_diagnostics"),
+    *("calls", "choices", "target_label", "long_name"),
+}
 Memo = dict[int, tuple[Any, str]]  # by id; holding the value keeps its id from being reused
 
 
@@ -42,8 +48,8 @@ class Digester:
     """
 
     def __init__(self, arrays: Memo | None = None) -> None:
-        self.packages: set[str] = set()
         self.functions: dict[str, str] = {}  # the digests of the user's functions and objects
+        self.code: list[Any] = []  # those functions and objects themselves
         self._arrays = {} if arrays is None else arrays
         self._others: Memo = {}
 
@@ -53,7 +59,11 @@ class Digester:
         memo = self._arrays if isinstance(value, np.ndarray) else self._others
         if id(value) not in memo:
             self._others[id(value)] = value, f"cycle {len(self._others)}"
-            memo[id(value)] = value, hashed(*self._parts(value))
+            try:
+                memo[id(value)] = value, hashed(*self._parts(value))
+            except OpaqueError:
+                del self._others[id(value)]  # or it would pass for a cycle when it is met again
+                raise
         return memo[id(value)][1]
 
     def _parts(self, value: Any) -> list[Any]:
@@ -110,19 +120,29 @@ class Digester:
         if isinstance(value, pd.DataFrame):
             return [self(column) for _, column in value.items()]
         if isinstance(value, xr.DataArray | xr.Dataset | xr.Variable):
-            return [self(value.to_dict(data="array"))]
+            return self._labelled(value)
         if hasattr(kind, "__getitem__") and hasattr(value, "shape") and hasattr(value, "dtype"):
             raise OpaqueError  # its values are elsewhere
-        if dataclasses.is_dataclass(kind) and _package(kind) == "seqcop":  # without its caches
-            names = [field.name for field in dataclasses.fields(kind) if field.compare]
-            return [self(kind), *(self(getattr(value, name)) for name in names)]
+        if isinstance(value, Iterator):
+            raise OpaqueError  # it may have been used up
+        if _package(kind) == "seqcop" and (arguments := _arguments(value)) is not None:
+            return [self(kind), self(arguments)]
         for wrapped in ("py_func", "__wrapped__"):  # compiled, cached, or a static method
             if isinstance(getattr(value, wrapped, None), FunctionType):
                 return [self(kind), self(getattr(value, wrapped))]
         parts = [self(kind), *self._pickled(value)]
         if _is_users(kind):
             self.functions[kind.__qualname__] = hashed(parts)
+            self.code.append(value)
         return parts
+
+    def _labelled(self, value: Any) -> list[Any]:
+        attrs = {name: item for name, item in value.attrs.items() if name not in COMMENTARY}
+        if isinstance(value, xr.Variable):
+            data = value.values if value.chunks is None else value.data
+            return [*map(self, (value.dims, str(value.dtype), data, attrs))]
+        own = dict(value.variables) if isinstance(value, xr.Dataset) else value.variable
+        return [*map(self, (own, dict(value.coords.variables), attrs))]
 
     def _pickled(self, value: Any) -> list[Any]:
         try:
@@ -135,19 +155,18 @@ class Digester:
         return [self(list(part) if isinstance(part, Iterator) else part) for part in reduced]
 
     def _class(self, kind: type) -> str:
-        self.packages.add(_package(kind))
         if not _is_users(kind):
-            return f"{kind.__module__}.{kind.__qualname__}"
+            return _name(kind)
         parts = {
             name: part
             for name, part in sorted(vars(kind).items())
             if isinstance(part, _CLASS_PARTS) or (name[:2] != "__" and name != "_abc_impl")
+            if name not in _ANNOTATIONS
         }
         return hashed(kind.__name__, self(kind.__bases__), self(parts))
 
     def _function(self, function: FunctionType) -> list[Any]:
-        self.packages.add(package := _package(function))
-        name = function.__module__, function.__qualname__
+        package, name = _package(function), _name(function)
         if package in _LIBRARIES and _is_importable(function):
             return [name]
         # A function made at run time differs from its namesakes in what it has captured.
@@ -161,6 +180,7 @@ class Digester:
         if _is_users(function):
             parts += self._named(function.__globals__, sorted(set(_names_in(code))), set())
         self.functions[function.__qualname__] = hashed(parts)
+        self.code.append(function)
         return parts
 
     def _named(self, space: dict[str, Any], names: list[str], seen: set[int]) -> Iterator[Any]:
@@ -176,6 +196,26 @@ class Digester:
 
 def _package(thing: Any) -> str:
     return str(thing.__module__).partition(".")[0]
+
+
+def _name(thing: Any) -> str:
+    """seqcop's public classes and functions keep their names, but not their modules."""
+    is_public = _package(thing) == "seqcop" and not thing.__qualname__.startswith("_")
+    return f"{'seqcop' if is_public else thing.__module__}.{thing.__qualname__}"
+
+
+def _arguments(value: Any) -> dict[str, Any] | None:
+    """What one of seqcop's objects was made from. A later release may add to the defaults."""
+    if not dataclasses.is_dataclass(value):
+        return getattr(value, "_arguments", None)  # a study's procedure
+    given = (
+        (field, getattr(value, field.name)) for field in dataclasses.fields(value) if field.compare
+    )
+    return {
+        field.name: item
+        for field, item in given
+        if not (type(item) in _PLAIN and repr(item) == repr(field.default))
+    }
 
 
 def _is_users(thing: Any) -> bool:

@@ -1,11 +1,12 @@
-"""The Dask graphs that write a store's missing blocks, a batch at a time."""
+"""The Dask graphs that write or check a store's blocks, a batch at a time."""
 
 import uuid
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import dask.array as da
+import numpy as np
 from dask._task_spec import convert_legacy_graph
 from dask.blockwise import Blockwise
 from dask.delayed import Delayed
@@ -17,6 +18,7 @@ from seqcop.io.store._batches import Backlog, Block
 from seqcop.io.store._layers import Keys, graph_of, layer_name
 from seqcop.io.store._members import Marks, Member
 
+Action = Callable[..., None]  # of a member, a block and its indices
 BATCH_BLOCKS = 1000
 _BLOCKS_PER_THREAD = 400  # so that the wait for a batch's last task costs a cluster little
 
@@ -25,37 +27,34 @@ def _read(member: Member, *index: int) -> Any:
     return member.read_block(index)
 
 
-def _save(member: Member, block: Any, *index: int) -> None:
-    member.save_block(index, block)
-
-
-def _all_saved(*_: None) -> None:
+def _all_done(*_: None) -> None:
     """Only waits for its arguments."""
 
 
-def writing_graphs(arrays: list[tuple[Member, da.Array]]) -> Iterator[tuple[float, Delayed]]:
-    """Collections to compute in turn, each with its share of the missing blocks.
+def block_graphs(
+    arrays: list[tuple[Member, da.Array]], action: Action, wanted: list[Marks], *, trusted: bool
+) -> Iterator[tuple[float, Delayed]]:
+    """Collections to compute in turn, each of which acts on its share of the wanted blocks.
 
     A task takes kilobytes before it runs, so only one batch's tasks exist at a time. Whatever
-    depends on a block that is stored by then reads it.
+    depends on a block of an earlier batch reads it, as it does those not wanted if `trusted`.
     """
-    members = [member for member, _ in arrays]
-    done = [member.done() for member in members]
+    done = [np.array(~marks & trusted) for marks in wanted]
     source = _Source(arrays, done)
-    backlog = Backlog(members, done)
+    backlog = Backlog([member for member, _ in arrays], wanted)
     missing, earlier = len(backlog), set[Any]()
     while backlog:
         # A cluster may have grown since the last batch.
         batch = backlog.take(max(BATCH_BLOCKS, _BLOCKS_PER_THREAD * worker_threads()))
-        writes = _writing_tasks(arrays, batch)
+        writes = _acting_tasks(arrays, action, batch)
         tasks = source.behind(writes)
         work = {key for key, task in tasks.items() if getattr(task, "func", None) is not _read}
         if len(earlier & work) > len(tasks) / 2:  # batches would mostly repeat each other
             batch += backlog.take(len(backlog))
-            writes = _writing_tasks(arrays, batch)
+            writes = _acting_tasks(arrays, action, batch)
             tasks = source.behind(writes)
         earlier, keys = work, list(writes)
-        yield len(batch) / missing, _writes_first(da.optimize(tasks | writes, keys), keys)
+        yield len(batch) / missing, _writes_first(da.optimize(tasks | writes, keys), keys, action)
         for i, index in batch:
             done[i][index] = True
 
@@ -100,26 +99,28 @@ class _Source:
         return tasks
 
 
-def _writes_first(graph: Any, keys: list[Any]) -> Delayed:
+def _writes_first(graph: Any, keys: list[Any], action: Action) -> Delayed:
     """Give priority to the writes that Dask has not fused with their block's making.
 
     A cluster would put them off while other work remains, and a kill would lose those blocks.
     """
     work, last = dict(graph), f"stored-{uuid.uuid4().hex}"
-    writes = {key: work.pop(key) for key in keys if getattr(work[key], "func", None) is _save}
+    writes = {key: work.pop(key) for key in keys if getattr(work[key], "func", None) is action}
     layers: dict[str, Any] = {
         f"work-{last}": work,
         f"writes-{last}": MaterializedLayer(writes, annotations={"priority": 1}),
-        last: {last: Task(last, _all_saved, *map(TaskRef, keys))},
+        last: {last: Task(last, _all_done, *map(TaskRef, keys))},
     }
     earlier = {name: set(list(layers)[:i]) for i, name in enumerate(layers)}
     return Delayed(last, HighLevelGraph(layers, earlier))
 
 
-def _writing_tasks(arrays: list[tuple[Member, da.Array]], batch: list[Block]) -> dict[Any, Task]:
+def _acting_tasks(
+    arrays: list[tuple[Member, da.Array]], action: Action, batch: list[Block]
+) -> dict[Any, Task]:
     # Fresh names, or a cluster could answer from its memory of an earlier save.
     names, tasks = [f"store-{uuid.uuid4().hex}" for _ in arrays], {}
     for i, index in batch:
         (member, array), key = arrays[i], (names[i], *index)
-        tasks[key] = Task(key, _save, member, TaskRef((array.name, *index)), *index)
+        tasks[key] = Task(key, action, member, TaskRef((array.name, *index)), *index)
     return tasks

@@ -19,7 +19,6 @@ class Step:
 
     digest: str | None  # None if it holds something opaque
     inputs: list[str]
-    is_seqcops: bool
     functions: dict[str, str]
 
 
@@ -45,7 +44,10 @@ def step_of(graph: HighLevelGraph, name: str, arrays: Memo) -> Step:
     if unseen := sorted(graph.dependencies[name] - digester.inputs.keys()):
         digest = None
     inputs = [*digester.inputs, *unseen]
-    return Step(digest, inputs, "seqcop" in digester.packages, digester.functions)
+    # What is done to each block depends on where the blocks end.
+    chunks = (layer.collection_annotations or {}).get("chunks", ())
+    digest = digest and hashed(digest, [[*map(str, lengths)] for lengths in chunks])
+    return Step(digest, inputs, digester.functions)
 
 
 def layer_name(key: Any) -> Any:

@@ -7,7 +7,7 @@ copies it into other stores and rewrites it when it appends, so a record beside 
 import json
 import posixpath
 import re
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal
 
 from seqcop.core._errors import StoreError
@@ -39,11 +39,13 @@ class Ingredients:
     """Digests of the parts of a computation, from which a refusal names the one that differs."""
 
     lazy: list[str]  # the members that were not in memory
+    calls: list[str]  # the public functions behind them
     data: str
     functions: dict[str, str]
-    settings: str
-    opaque: str
     versions: dict[str, str]
+    fingerprint: str = (
+        ""  # a finished store keeps its first, and this is the latest that it matched
+    )
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ class Manifest:
         attrs = self.attrs | {"seqcop_format": FORMAT_VERSION} | own
         root = group_document(attrs) | {"consolidated_metadata": inline}
         if ingredients:
-            record = {"root": root, "ingredients": asdict(ingredients)}
+            record = {"root": root, "computation": asdict(ingredients)}
             write_document(location, RECORD, group_document(record))
         write_document(location, "", root)
 
@@ -134,14 +136,10 @@ def _is_seqcops(root: Document) -> bool:
 
 
 def read_ingredients(location: Location, manifest: Manifest) -> Ingredients | None:
-    """None for a store from before they were kept, whose fingerprint came from Dask's names."""
-    record = _record(location, manifest.fingerprint)
-    return Ingredients(**record["ingredients"]) if record else None
-
-
-def is_comparable(location: Location, manifest: Manifest) -> bool:
-    """Whether this seqcop can tell if the store holds a given computation."""
-    return manifest.state == "creating" or read_ingredients(location, manifest) is not None
+    """None for a store from before calls were recorded, whose digests match nothing now."""
+    found = (_record(location, manifest.fingerprint) or {}).get("computation")
+    known = {part.name for part in fields(Ingredients)}
+    return Ingredients(**{name: found[name] for name in known}) if found else None
 
 
 def _record(location: Location, fingerprint: str | None) -> Document | None:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from zarr.codecs import BloscCodec
 from zarr.storage import StorePath
 
+from seqcop.core._diagnostics import Message
 from seqcop.core._errors import StoreError
 from seqcop.io.store import _encoding, _labels
 from seqcop.io.store._location import Location
@@ -129,7 +130,7 @@ class Member:
         return tuple(-(-size // step) for size, step in zip(self.shape, self._steps, strict=True))
 
     def block_shape(self, index: Index) -> Index:
-        return tuple(part.stop - part.start for part in self._region(index))
+        return tuple(part.stop - part.start for part in self.region(index))
 
     def done(self) -> Marks:
         """Which blocks need no computing."""
@@ -164,7 +165,7 @@ class Member:
             note = _labels.dumps(block.flat)
         else:
             stored, _ = _encoding.encode(block.astype(self.dtype, copy=False))
-            self.write(stored, self._region(index))
+            self.write(stored, self.region(index))
         if self._current().state != "finished":
             self.location.write(self._marker(index), note.encode())
 
@@ -175,7 +176,7 @@ class Member:
     def read_block(self, index: Index) -> Any:
         self._current()
         if not self.staged:
-            return self._read([index], self._region(index))
+            return self._read([index], self.region(index))
         note = self.location.read(self._marker(index))
         if note is None:
             raise StoreError(f"{self.location} changed while it was being read; try again")
@@ -188,7 +189,7 @@ class Member:
         """The labels of these blocks, and None elsewhere."""
         labels = np.full(self.shape, None, dtype=object)
         for index in map(tuple, np.argwhere(done).tolist()):
-            region: Any = (*self._region(index), ...)  # so that a 0-d block is not nested
+            region: Any = (*self.region(index), ...)  # so that a 0-d block is not nested
             labels[region] = self.read_block(index)
         return labels
 
@@ -196,7 +197,8 @@ class Member:
         damaged = f"{self.location} is damaged"
         for chunk in map(self._chunk, indices):
             if not self.location.exists(chunk):  # zarr would pass off the fill value as data
-                raise StoreError(f"{damaged}: {chunk} is missing; save again with overwrite=True")
+                template = "{damaged}: {chunk} is missing; save again with `overwrite=True`"
+                raise StoreError(Message(template, damaged=damaged, chunk=chunk))
         with self.location.explaining("read"):
             try:
                 stored = self._array(read_only=True)[region]
@@ -219,7 +221,7 @@ class Member:
         document: Any = self.document
         return zarr.Array(zarr.AsyncArray(document, path, config))
 
-    def _region(self, index: Index) -> tuple[slice, ...]:
+    def region(self, index: Index) -> tuple[slice, ...]:
         sides = zip(index, self._steps, self.shape, strict=True)
         return tuple(slice(i * step, min((i + 1) * step, size)) for i, step, size in sides)
 

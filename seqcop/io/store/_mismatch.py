@@ -1,125 +1,171 @@
-"""Say how the computation in a store differs from the one to be saved."""
+"""Whether a store holds the computation that is to be saved, and if not, how they differ."""
 
 from collections.abc import Iterator
+from typing import Any
 from urllib.parse import unquote
 
+import numpy as np
+import pandas as pd
+
 from seqcop.core._checks import shown
+from seqcop.core._diagnostics import Message
+from seqcop.core._errors import StoreError
+from seqcop.execution._scheduler import run_in_turn
+from seqcop.io.store._digest import COMMENTARY
+from seqcop.io.store._encoding import decode, users_attrs
+from seqcop.io.store._graph import block_graphs
 from seqcop.io.store._location import Location
-from seqcop.io.store._manifest import Ingredients, Manifest, is_comparable, read_ingredients
-from seqcop.io.store._members import members_of
+from seqcop.io.store._manifest import Ingredients, Manifest
+from seqcop.io.store._members import Member, members_of
 from seqcop.io.store._plan import Plan
 
 _MOST_NAMED = 4
-ADVICE = "choose another store, or replace it with overwrite=True"
+_MAY_CHOOSE_BETTER = {"analyze", "prepare", "monitor", "calibrate"}  # all others keep their values
+ADVICE = Message("choose another store, or replace it with `overwrite=True`")
 
 
-def mismatch(location: Location, old: Manifest, plan: Plan) -> str:
-    new = plan.manifest
-    if not is_comparable(location, old):
-        return _of_earlier_seqcop(location, old, new)
-    names = list(old.attrs | new.attrs)
-    # Notes and warnings follow from the data, and those of an edited store are partly another's.
-    settings = [name for name in names if name not in ("seqcop_notes", "seqcop_warnings")]
-    if old.origin == "edited":
-        settings = [name for name in settings if name in new.attrs]
-    cause = (
-        _attr_differences(old, new, settings)
-        or next(_causes(location, old, plan), "")
-        or _attr_differences(old, new, names)
-        or "the coordinates differ"
-    )
-    seed, advice = old.attrs.get("seed"), ADVICE
-    if seed is not None and seed != new.attrs.get("seed"):
-        advice = (
-            f"a call without rng draws a fresh seed, so pass rng={seed} to resume, or else {advice}"
+class _DifferentValuesError(Exception):
+    """Ends a comparison at the first block that differs."""
+
+
+class Comparison:
+    """Of a store with a plan. A store from before calls were recorded has no `ingredients`."""
+
+    def __init__(
+        self, location: Location, old: Manifest, ingredients: Ingredients | None, plan: Plan
+    ) -> None:
+        self._location, self._old, self._then, self._plan = location, old, ingredients, plan
+        self._members = members_of(location, old)
+        versions, now = ingredients.versions if ingredients else {}, plan.ingredients.versions
+        self._is_same_release = versions.get("seqcop") == now["seqcop"]
+        self._is_same_software = versions == now
+        before = dict(zip(old.members, old.digests, strict=False))
+        self._changed = [key for key, new in plan.entries.items() if before.get(key) != new.digest]
+
+    def may_have_chosen_otherwise(self) -> bool:
+        """Whether another release made the store, by this same call of a function that chooses."""
+        then = self._then
+        return bool(
+            then
+            and not self._is_same_release
+            and _MAY_CHOOSE_BETTER.intersection(then.calls)
+            and all(key in self._plan.entries and key not in self._changed for key in then.lazy)
         )
-    made = "" if seed is None else f", made with seed {seed}"
-    return f"{location} holds another computation{made} ({cause}): {advice}"
+
+    def check(self, progress: bool | None) -> None:
+        """Raise unless all that the store holds is also in the plan."""
+        if not (cause := next(self._causes(progress), None)):
+            return
+        seed, advice = self._old.attrs.get("seed"), ADVICE
+        if seed is not None and seed != self._plan.manifest.attrs.get("seed"):
+            template = "a call without `rng` draws a fresh seed, so pass `rng={seed}` to resume"
+            advice = Message(template + ", or else {advice}", seed=seed, advice=advice)
+        made = "" if seed is None else f", made with seed {seed}"
+        text = f"{self._location} holds another computation{made} ({cause})"
+        if not self._is_same_release:
+            text += "; another release of seqcop wrote it, and may have chosen otherwise"
+        raise StoreError(Message("{text}: {advice}", text=text, advice=advice))
+
+    def _causes(self, progress: bool | None) -> Iterator[str]:
+        """The differences: the cheapest to find first, and each before those it brings about."""
+        yield from self._of_settings()
+        yield from self._of_layout()
+        if self._then and self._is_same_software:
+            yield from self._of_ingredients(self._then)
+        try:
+            self._compare_values(progress)
+        except _DifferentValuesError as error:
+            yield f"the values of {error.args[0]!r} differ"
+
+    def _of_settings(self) -> Iterator[str]:
+        old, new = self._old.attrs, self._plan.manifest.attrs
+
+        def described(attrs: dict[str, Any], name: str) -> str:
+            return shown(attrs[name]) if name in attrs else "not set"
+
+        # A later release may record more, and xarray may have added to an edited store.
+        names = list(new if self._old.origin == "edited" else old | new)
+        if not self._is_same_release:
+            names = [name for name in old if name in new]
+        if differences := [
+            f"{name} is {described(old, name)} there and {described(new, name)} here"
+            for name in names
+            if name not in COMMENTARY and repr(old.get(name)) != repr(new.get(name))
+        ]:
+            yield "; ".join(differences[:_MOST_NAMED])
+
+    def _of_layout(self) -> Iterator[str]:
+        old, new, entries = self._old, self._plan.manifest, self._plan.entries
+        unshared = {member.key for member in self._members} - set(entries)
+        if self._is_same_release:
+            unshared |= set(entries) - set(old.members)
+        if unshared:
+            yield f"only one of the two has {_listed(sorted(unshared))}"
+        for member in self._members:
+            name, entry = member.name, entries[member.key]
+            if member.shape != entry.data.shape:
+                yield f"{name!r} has shape {member.shape} there and {entry.data.shape} here"
+            if member.dims != (dims := tuple(map(unquote, entry.dims))):
+                yield f"{name!r} lies along {member.dims} there and {dims} here"
+            if not self._is_same_release:
+                continue
+            if entry.is_lazy and member.dtype != entry.data.dtype:
+                yield f"{name!r} has type {member.dtype} there and {entry.data.dtype} here"
+            there = users_attrs(member.stored_dtype, member.attrs)
+            if repr(there) != repr(users_attrs(entry.data.dtype, entry.attrs)):
+                yield f"the attributes of {name!r} differ"
+        roles = [(set(each.coordinates), each.levels) for each in (old, new)]
+        if self._is_same_release and roles[0] != roles[1]:
+            yield "the coordinates differ"
+
+    def _of_ingredients(self, then: Ingredients) -> Iterator[str]:
+        now = self._plan.ingredients
+        if either := sorted(set(then.lazy) ^ set(now.lazy)):
+            yield f"only one of the two had {_listed(either)} in memory"
+        if in_memory := [key for key in self._changed if key not in now.lazy]:
+            yield f"the values of {_listed(in_memory)} differ"
+        if edited := [
+            k for k, code in now.functions.items() if then.functions.get(k, code) != code
+        ]:
+            yield f"the code of {_listed(edited)}, or a value that it uses, differs"
+        if then.calls == now.calls and then.data != now.data:
+            yield "the data differ: a value or the chunks of the input, or an argument's array"
+
+    def _compare_values(self, progress: bool | None) -> None:
+        """Compute again what the store holds under other digests than the plan's."""
+        lazy = []
+        for member in (member for member in self._members if member.key in self._changed):
+            entry = self._plan.entries[member.key]
+            if entry.is_lazy:
+                lazy.append((member, entry.data.rechunk(member.chunks, method="tasks")))
+                continue
+            values = np.asarray(decode(entry.data, entry.attrs))
+            for index in map(tuple, np.argwhere(member.done()).tolist()):
+                _compare_block(member, values[member.region(index)], *index)
+        if lazy:
+            stored = [member.done() for member, _ in lazy]
+            graphs = block_graphs(lazy, _compare_block, stored, trusted=False)
+            run_in_turn(graphs, progress=progress, description="Comparing with the store")
 
 
-def _of_earlier_seqcop(location: Location, old: Manifest, new: Manifest) -> str:
-    shared = [name for name in old.attrs if name in new.attrs and name != "seqcop_version"]
-    differences = _attr_differences(old, new, shared)
-    doubt = (
-        f"another computation ({differences})"
-        if differences
-        else "a computation that cannot be compared with this one, since it is known only by "
-        "Dask's names"
-    )
-    use = (
-        "It is finished, and open_store reads it"
-        if old.state == "finished"
-        else "It is unfinished, and only that seqcop can resume it"
-    )
-    return (
-        f"{location} was written by an earlier seqcop, and holds {doubt}. {use}; to save, {ADVICE}"
-    )
+def _compare_block(member: Member, block: Any, *index: int) -> None:
+    if not _agree(np.asarray(member.read_block(index)), np.asarray(block)):
+        raise _DifferentValuesError(member.name)
 
 
-def _attr_differences(old: Manifest, new: Manifest, names: list[str]) -> str:
-    def described(manifest: Manifest, name: str) -> str:
-        return shown(manifest.attrs[name]) if name in manifest.attrs else "not set"
-
-    differing = [name for name in names if repr(old.attrs.get(name)) != repr(new.attrs.get(name))]
-    return "; ".join(
-        f"{name} is {described(old, name)} there and {described(new, name)} here"
-        for name in differing[:_MOST_NAMED]
-    )
+def _agree(stored: Any, new: Any) -> bool:
+    """To within rounding, which another release or other chunks may change."""
+    gaps = np.asarray(pd.isna(stored))
+    if not np.array_equal(gaps, pd.isna(new)):
+        return False
+    stored, new = stored[~gaps], new[~gaps]
+    if stored.dtype.kind not in "fc" or new.dtype.kind not in "iufc":
+        return bool(np.array_equal(stored, new))
+    rounding = max(1e-9, 100 * np.finfo(stored.dtype).eps)
+    scale = np.abs(stored[np.isfinite(stored)]).max(initial=0)
+    return bool(np.allclose(new, stored, rtol=rounding, atol=rounding * scale / 1000))
 
 
 def _listed(keys: list[str]) -> str:
     more = ", ..." if keys[_MOST_NAMED:] else ""
     return ", ".join(repr(unquote(key)) for key in keys[:_MOST_NAMED]) + more
-
-
-def _causes(location: Location, old: Manifest, plan: Plan) -> Iterator[str]:
-    """The differences, with each before those that it would bring about."""
-    new, ingredients = plan.manifest, read_ingredients(location, old)
-    if unshared := sorted(set(old.members) ^ set(new.members)):
-        yield f"only one of the two has {_listed(unshared)}"
-    before = dict(zip(old.members, old.digests, strict=False))
-    changed = [key for key, entry in plan.entries.items() if before.get(key) != entry.digest]
-    if not changed:
-        return
-    members = members_of(location, old)
-    for member in members:
-        data = plan.entries[member.key].data
-        if member.shape != data.shape:
-            yield f"{member.name!r} has shape {member.shape} there and {data.shape} here"
-    if ingredients and (either := sorted(set(ingredients.lazy) ^ set(new.pending))):
-        yield f"only one of the two had {_listed(either)} in memory, so they cannot be compared"
-    if in_memory := [key for key in changed if key not in new.pending]:
-        yield f"the values or attributes of {_listed(in_memory)} differ"
-    for member in members:
-        # A finished array of labels has chunks of its own.
-        if member.key in changed and (member.pending or "label_details" not in member.attrs):
-            there, here = tuple(map(max, member.chunks)), plan.entries[member.key].data.chunksize
-            if there != here:
-                yield f"{member.name!r} has chunks of {there} there and {here} here"
-    if ingredients is None:
-        yield f"what is behind {_listed(changed)} differs"
-    else:
-        yield _ingredient(ingredients, plan.ingredients, _listed(changed))
-
-
-def _ingredient(old: Ingredients, new: Ingredients, changed: str) -> str:
-    def upgrades(*names: str) -> str:
-        found = [
-            f"{name} {old.versions.get(name)} there and {new.versions[name]} here"
-            for name in names
-            if old.versions.get(name) != new.versions[name]
-        ]
-        return f", or only seems to, with {', '.join(found)}" if found else ""
-
-    if old.data != new.data:
-        return "the data differ: a value of the input, or of an array among the arguments"
-    if edited := [name for name, code in new.functions.items() if old.functions.get(name) != code]:
-        return (
-            f"the code of {_listed(edited)}, or a value that it uses, differs{upgrades('Python')}"
-        )
-    if old.opaque != new.opaque:
-        return "a task holds an object that cannot be compared between runs, such as an open file"
-    libraries = upgrades("Python", "Dask", "xarray", "NumPy")
-    if old.settings != new.settings:
-        return f"a setting behind {changed}, or whether the input is lazy, differs{libraries}"
-    return f"what was done to {changed} afterwards, such as arithmetic, differs{libraries}"

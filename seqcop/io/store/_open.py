@@ -16,12 +16,14 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.layers import ArrayBlockIdDep, ArrayValuesDep
 
 from seqcop.core._checks import check_flag
+from seqcop.core._diagnostics import Message
 from seqcop.core._errors import StoreError
+from seqcop.io.store._calls import Call, Origin, set_origin
+from seqcop.io.store._digest import hashed
 from seqcop.io.store._encoding import users_attrs
 from seqcop.io.store._foreign import open_with_xarray
-from seqcop.io.store._identity import STORED
 from seqcop.io.store._location import Location
-from seqcop.io.store._manifest import Manifest, is_comparable, read_manifest
+from seqcop.io.store._manifest import Manifest, read_manifest
 from seqcop.io.store._members import Index, Marks, Member, members_of
 
 
@@ -91,10 +93,13 @@ def open_location(location: Location, *, allow_partial: bool) -> xr.Dataset:
     if not is_finished:
         extent = _extent([member for member in members if member.pending], done)
         if not allow_partial:
-            raise StoreError(
-                f"{location} is unfinished: {extent}; {_how_to_finish(location, manifest)}, "
-                "or pass allow_partial=True to look at it"
+            seed = " with `rng={seed}`" if "seed" in attrs else ""
+            template = (
+                "{place} is unfinished: {extent}; repeat the call that saved it"
+                f"{seed} to resume`, or pass allow_partial=True to look at it|`"
             )
+            values = {"place": str(location), "extent": extent, "seed": attrs.get("seed")}
+            raise StoreError(Message(template, **values))
         attrs = attrs | {"unfinished": extent}
     variables: dict[str, xr.Variable] = {}
     coords: dict[str, xr.Variable] = {}
@@ -104,12 +109,6 @@ def open_location(location: Location, *, allow_partial: bool) -> xr.Dataset:
         variable = xr.Variable(member.dims, data, users_attrs(member.stored_dtype, member.attrs))
         (coords if is_coord else variables)[member.name] = variable
     return _restacked(xr.Dataset(variables, coords, attrs), manifest.levels)
-
-
-def _how_to_finish(location: Location, manifest: Manifest) -> str:
-    seed = f" with rng={manifest.attrs['seed']}" if "seed" in manifest.attrs else ""
-    where = "" if is_comparable(location, manifest) else " under the earlier seqcop that began it"
-    return f"repeat the call that saved it{seed}{where} to resume"
 
 
 def _extent(pending: list[Member], done: dict[str, Marks]) -> str:
@@ -124,7 +123,7 @@ def _data(member: Member, done: Marks, *, in_memory: bool) -> Any:
     if dtype is None or not member.block_count or (in_memory and not member.pending):
         return member.read_all()
     token = tokenize(member.location.address, member.identity, member.key, done)
-    name = f"{STORED}-{token}"
+    name = f"open_store-{token}"
     if member.staged:  # read now, because finishing the store removes them
         return da.from_array(member.staged_labels(done), chunks=-1, name=f"{name}-staged")
     if dtype.kind in "iub" and not done.all():
@@ -134,7 +133,10 @@ def _data(member: Member, done: Marks, *, in_memory: bool) -> Any:
     inputs = ArrayBlockIdDep(member.chunks), axes, ArrayValuesDep(member.chunks, done), axes
     rule = blockwise(partial(_block, member, dtype), name, axes, *inputs, numblocks={})
     graph = HighLevelGraph.from_collections(name, rule)
-    return da.Array(graph, name, member.chunks, meta=np.empty((0,) * done.ndim, dtype))
+    array = da.Array(graph, name, member.chunks, meta=np.empty((0,) * done.ndim, dtype))
+    content = hashed(member.identity, done.tobytes())  # so that no save has to read it to know it
+    set_origin(array, Origin(Call("open_store", content), member.key))
+    return array
 
 
 def _block(member: Member, dtype: np.dtype[Any], index: Index, is_done: bool) -> Any:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask.array as da
@@ -12,7 +12,7 @@ import xarray as xr
 
 from seqcop.core._checks import shown
 from seqcop.io.store import _encoding
-from seqcop.io.store._digest import Digester, hashed
+from seqcop.io.store._digest import COMMENTARY, Digester, hashed
 from seqcop.io.store._identity import identify
 from seqcop.io.store._manifest import OWN_ATTRS, Document, Ingredients, Manifest, key_of
 from seqcop.io.store._members import array_document, aside
@@ -36,12 +36,12 @@ class Entry:
     @classmethod
     def of_values(cls, dims: list[str], attrs: dict[str, Any], values: Any) -> "Entry":
         stored, how = _encoding.encode(values)
-        digest = _digest(dims, attrs | how, Digester()(stored))
-        return cls(dims, attrs | how, stored, digest)
+        return cls(dims, attrs | how, stored, _digest(how, Digester()(stored)))
 
     @classmethod
-    def of_graph(cls, dims: list[str], attrs: dict[str, Any], array: da.Array, how: str) -> "Entry":
-        digest = _digest(dims, attrs, how, array.chunks, str(array.dtype))
+    def of_graph(
+        cls, dims: list[str], attrs: dict[str, Any], array: da.Array, digest: str
+    ) -> "Entry":
         if any(len(set(c[:-1])) > 1 or not 0 < c[-1] <= c[0] for c in array.chunks):
             array = array.rechunk(array.chunksize, method="tasks")
         return cls(dims, attrs, array, digest)
@@ -71,6 +71,7 @@ class Plan:
     entries: dict[str, Entry]
     manifest: Manifest
     ingredients: Ingredients
+    live_attrs: Mapping[Any, Any]  # the result's own, to whose diagnostics its tasks add
 
 
 def plan_for(result: Any, progress: bool | None = None) -> Plan:
@@ -88,9 +89,11 @@ def plan_for(result: Any, progress: bool | None = None) -> Plan:
     entries = {key: _entry(name, variables[key], recipes.get(key)) for name, key in keys.items()}
     digests = {key: entry.digest for key, entry in entries.items()}
     coordinates, levels = [keys[name] for name in extra], [keys[name] for name in levels]
+    about = {key: (e.dims, e.data.shape, _facts(e.attrs)) for key, e in entries.items()}
+    fingerprint = _digest(digests, about, sorted(coordinates), levels, _facts(attrs))
     manifest = Manifest(
         state="creating",
-        fingerprint=_digest(digests, sorted(coordinates), levels, attrs),
+        fingerprint=fingerprint,
         rewrites=0,
         members=list(entries),
         digests=list(digests.values()),
@@ -99,7 +102,11 @@ def plan_for(result: Any, progress: bool | None = None) -> Plan:
         coordinates=coordinates,
         attrs=attrs,
     )
-    return Plan(entries, manifest, ingredients)
+    return Plan(entries, manifest, replace(ingredients, fingerprint=fingerprint), dataset.attrs)
+
+
+def _facts(attrs: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in attrs.items() if name not in COMMENTARY}
 
 
 def _as_dataset(result: Any) -> xr.Dataset:

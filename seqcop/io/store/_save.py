@@ -1,7 +1,9 @@
 """Compute a result into a store, in steps after any of which the same call resumes."""
 
+import logging
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -13,19 +15,23 @@ from seqcop.core._checks import check_flag
 from seqcop.core._errors import StoreError
 from seqcop.execution._scheduler import run_in_turn
 from seqcop.io.store._claim import check_claim, check_workers_see, replaceable
-from seqcop.io.store._graph import writing_graphs
+from seqcop.io.store._graph import block_graphs
 from seqcop.io.store._location import Location, is_leftover
 from seqcop.io.store._manifest import (
     PROGRESS,
     Document,
     Manifest,
     group_document,
+    read_ingredients,
     read_manifest,
     write_document,
 )
 from seqcop.io.store._members import Member, members_of
+from seqcop.io.store._mismatch import Comparison
 from seqcop.io.store._open import open_location
 from seqcop.io.store._plan import Entry, Plan, plan_for
+
+_DIAGNOSTICS = "seqcop_diagnostics"
 
 
 def save(
@@ -41,6 +47,7 @@ def save(
     Each task writes its own block, so the result may be far larger than memory. After a crash,
     the same call with the same `rng` computes only the blocks that are missing. A computation is
     known by the values of its data and by its settings, so lazy input is read once beforehand.
+    A store of an earlier release is opened or resumed too, if need be after comparing values.
 
     Parameters
     ----------
@@ -89,8 +96,10 @@ def save(
     with location.locked():
         if manifest := replaceable(location):
             check_claim(location, manifest, plan, overwrite)
-        if manifest is None or overwrite or manifest.state == "creating":
+        if manifest is None or overwrite:
             manifest = _create(location, plan, manifest, overwrite)
+        else:
+            manifest = _continued(location, plan, manifest, progress)
         if manifest.state == "writing":
             _sweep(location, manifest)  # after a full disk, the space may be needed
             _compute(location, plan, manifest, progress)
@@ -118,6 +127,68 @@ def _create(location: Location, plan: Plan, old: Manifest | None, overwrite: boo
     return manifest
 
 
+def _continued(location: Location, plan: Plan, old: Manifest, progress: bool | None) -> Manifest:
+    """The store, ready to go on with this plan, unless it holds another computation."""
+    ingredients = read_ingredients(location, old)
+    comparison = Comparison(location, old, ingredients, plan)
+    if comparison.may_have_chosen_otherwise():  # blocks of two releases must not be mixed
+        if old.state != "finished":
+            return _create(location, plan, old, overwrite=True)
+        _announce_left_as_it_is(location)
+        return old
+    is_known = plan.manifest.fingerprint == (ingredients or old).fingerprint
+    if not is_known:
+        comparison.check(progress)
+    if old.state == "creating":
+        return _create(location, plan, old, overwrite=False)
+    if old.arrays.keys() >= plan.entries.keys():
+        if is_known:
+            return old
+        if old.state == "finished":
+            with suppress(StoreError):  # a store that cannot be written is compared each time
+                return old if old.is_foreign else _adopted(location, plan, old)
+            return old
+    elif old.is_foreign:
+        _announce_left_as_it_is(location)
+        return old
+    return _adopted(location, plan, old)
+
+
+def _announce_left_as_it_is(location: Location) -> None:
+    """Log, rather than warn: a strict warning filter must not end a program that worked."""
+    logging.getLogger("seqcop").warning(
+        f"{location} holds this computation as another release of seqcop did it, "
+        "with that release's choices and variables. Overwrite it to have this one's."
+    )
+
+
+def _adopted(location: Location, plan: Plan, old: Manifest) -> Manifest:
+    """Keep the blocks that are stored, add the arrays that are not, and record the plan."""
+
+    def can_stay(member: Member) -> bool:
+        entry = plan.entries[member.key]
+        return not member.pending or (entry.is_lazy and entry.data.dtype == member.dtype)
+
+    arrays = {m.key: m.document for m in members_of(location, old) if can_stay(m)}
+    new = {key: entry for key, entry in plan.entries.items() if key not in arrays}
+    pending = [key for key in old.pending if key in arrays]
+    manifest = replace(plan.manifest, state=old.state, rewrites=old.rewrites, arrays=arrays)
+    if old.state == "finished":  # what has been opened from it, or saved from that, stays valid
+        manifest = replace(manifest, fingerprint=old.fingerprint, attrs=manifest.attrs | old.attrs)
+    if new:  # listed first, so that a kill strands none
+        members = [*old.members, *(key for key in new if key not in old.members)]
+        replace(old, members=members, arrays=dict(arrays), pending=pending).write(location)
+        write_document(location, PROGRESS, group_document({}))
+    for key, entry in new.items():
+        location.remove(f"{PROGRESS}/{key}")
+        location.remove(key)
+        arrays[key] = _write_member(location, manifest, key, entry, finished=False)
+    pending = pending + [key for key, entry in new.items() if entry.is_lazy]
+    manifest = replace(manifest, state="writing" if pending else old.state, pending=pending)
+    manifest.write(location, plan.ingredients)
+    return manifest
+
+
 def _write_member(
     location: Location, manifest: Manifest, key: str, entry: Entry, *, finished: bool
 ) -> Document:
@@ -134,10 +205,28 @@ def _pending(location: Location, manifest: Manifest) -> list[Member]:
 
 
 def _compute(location: Location, plan: Plan, manifest: Manifest, progress: bool | None) -> None:
-    arrays = [(member, plan.entries[member.key].data) for member in _pending(location, manifest)]
-    if arrays:
+    def can_be_read(member: Member) -> bool:
+        """A finished array, in place of the tasks behind it."""
+        entry = plan.entries[member.key]
+        layout = member.chunks, member.dtype
+        return entry.is_lazy and (entry.data.chunks, entry.data.dtype) == layout
+
+    if manifest.pending:
         check_workers_see(location)
-        run_in_turn(writing_graphs(arrays), progress=progress, description="Saving")
+        members = [m for m in members_of(location, manifest) if m.pending or can_be_read(m)]
+        arrays = [(member, _in_its_chunks(plan, member).data) for member in members]
+        missing = [np.array(~member.done()) for member in members]
+        graphs = block_graphs(arrays, _save_block, missing, trusted=True)
+        run_in_turn(graphs, progress=progress, description="Saving")
+
+
+def _in_its_chunks(plan: Plan, member: Member) -> Entry:
+    entry = plan.entries[member.key]
+    return replace(entry, data=entry.data.rechunk(member.chunks, method="tasks"))
+
+
+def _save_block(member: Member, block: Any, *index: int) -> None:
+    member.save_block(index, block)
 
 
 def _finish(location: Location, plan: Plan, manifest: Manifest) -> None:
@@ -154,12 +243,16 @@ def _finish(location: Location, plan: Plan, manifest: Manifest) -> None:
         )
     arrays = dict(manifest.arrays)
     for member, marks in done:
-        entry = plan.entries[member.key]
+        entry = _in_its_chunks(plan, member)
         if member.staged:
             labels = member.staged_labels(marks).astype(entry.data.dtype)
             entry = Entry.of_values(entry.dims, entry.attrs, labels)
         arrays[member.key] = _write_member(location, manifest, member.key, entry, finished=True)
-    replace(manifest, state="finished", pending=[], arrays=arrays).write(location, plan.ingredients)
+    attrs = dict(manifest.attrs)
+    if found := plan.live_attrs.get(_DIAGNOSTICS):
+        attrs[_DIAGNOSTICS] = list(dict.fromkeys([*attrs.get(_DIAGNOSTICS, []), *found]))
+    finished = replace(manifest, state="finished", pending=[], arrays=arrays, attrs=attrs)
+    finished.write(location, plan.ingredients)
 
 
 def _sweep(location: Location, manifest: Manifest) -> None:

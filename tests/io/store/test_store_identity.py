@@ -2,27 +2,26 @@
 
 import hashlib
 import os
+import pickle
 import shutil
 import threading
 from functools import partial
 
+import cloudpickle
 import dask
 import dask.hashing
 import dask.tokenize
 import numpy as np
 import pytest
 import xarray as xr
-from samples import ROOT, field, normal_rows, stocks_and_oil
+from samples import field, forbid_computing, normal_rows
 from scipy import stats
-from stores import files_of
 
 import seqcop
-from seqcop import StoreError, open_store, save
+from seqcop import StoreError, save
 from seqcop.cli._main import run_command
 from seqcop.io.store._digest import Digester
 from seqcop.io.store._plan import plan_for
-
-FIXTURES = ROOT / "tests" / "fixtures"
 
 
 def fingerprint(result):
@@ -170,48 +169,75 @@ def test_functions_differ_by_what_they_capture():
     assert len(set(digests)) == 5
 
 
-def test_what_cannot_be_compared_is_named(tmp_path):
-    def holding(thing):
-        estimate = process()["estimate"]
-        data = estimate.data.map_blocks(lambda block: (thing, block)[1], meta=estimate.data._meta)
+def test_a_dataclass_is_known_without_its_annotations():
+    """Python 3.14 makes a function of them, which holds the class's line number."""
+
+    def digest(line):
+        annotate = lambda format: line  # noqa: E731
+        return Digester()(type("Moment", (), {"__annotate_func__": annotate})())
+
+    assert digest(1) == digest(2)
+
+
+def test_a_target_is_known_by_what_it_uses_when_it_is_saved(tmp_path):
+    script = "from dataclasses import dataclass\n@dataclass" + TARGET.replace(
+        "def __init__(self, power): self.power = power", "power: int"
+    )
+
+    def saved(lead, power):
+        exec(lead + script, space := {"__name__": "__main__"})
+        test = lazy_test(target=space["target"], n_resamples=9)
+        space["target"].power = power
+        return save(test, tmp_path)
+
+    saved("", 2)
+    with forbid_computing():
+        saved("# a comment\n", 2)
+    with pytest.raises(StoreError, match="the code of 'Power'"):
+        saved("", 4)
+
+
+def test_data_are_known_as_they_were_at_the_call(tmp_path):
+    x = normal_rows(60)
+    before = lazy_test(x, n_resamples=9)
+    x[:30] *= [1, -1]
+    save(before, tmp_path)
+    with pytest.raises(StoreError, match="the data differ"):
+        save(lazy_test(x, n_resamples=9), tmp_path)
+
+
+def test_what_has_no_digest_is_compared_by_its_values(tmp_path):
+    def holding(shift):
+        thing, estimate = threading.local(), process()["estimate"]
+        thing.shift = shift
+        data = estimate.data.map_blocks(lambda block: block + thing.shift, meta=estimate.data._meta)
         return estimate.copy(data=data)
 
-    result = holding(threading.local())
-    save(result, tmp_path)
-    save(result, tmp_path)
-    with pytest.raises(StoreError, match="cannot be compared between runs"):
-        save(holding(threading.local()), tmp_path)
+    with dask.config.set(scheduler="sync"):
+        save(holding(0), tmp_path)
+        save(holding(0), tmp_path)
+        with pytest.raises(StoreError, match="the values of 'estimate' differ"):
+            save(holding(1e-6), tmp_path)
 
 
-def estimate(**options):
-    points = np.array([[0.3, 0.6], [0.5, 0.5]])
-    options = {"compute": False, "rng": 1} | options
-    return seqcop.empirical_copula(stocks_and_oil("monthly"), points, **options)
+def test_a_call_is_the_same_however_it_is_run_or_spelt():
+    drawn = process(rng=None)
+    assert fingerprint(drawn) == fingerprint(process(rng=drawn.attrs["seed"], chunks={"t": 2}))
+    assert fingerprint(lazy_test()) == fingerprint(lazy_test(ties="random", progress=False))
 
 
-@pytest.mark.parametrize(
-    ("name", "result", "message"),
-    [
-        ("unfinished-v1", estimate, "cannot be compared.*unfinished, and only that seqcop"),
-        ("unfinished-v1", partial(estimate, rng=2), r"another computation \(seed is 1 there"),
-        ("process-v1", process, "another computation.*It is finished, and open_store reads it"),
-    ],
-)
-def test_a_store_from_before_the_record_is_refused_truthfully(name, result, message, tmp_path):
-    store = shutil.copytree(FIXTURES / name, tmp_path / name)
-    with pytest.raises(StoreError, match=f"written by an earlier seqcop.*{message}"):
-        save(result(), store)
-    assert files_of(store) == files_of(FIXTURES / name)
-    save(result(), store, overwrite=True)
-    save(result(), store)
+def test_results_and_public_functions_can_be_pickled(tmp_path):
+    for function in seqcop.changepoint_test, seqcop.validity.study:
+        assert pickle.loads(pickle.dumps(function)) is function
+    save(process(), tmp_path)
+    xr.testing.assert_identical(
+        save(cloudpickle.loads(cloudpickle.dumps(process())), tmp_path), process()
+    )
 
 
-def test_the_later_fixtures_open(capsys):
-    with pytest.raises(StoreError, match="under the earlier seqcop that began it"):
-        open_store(FIXTURES / "unfinished-v1")
-    assert run_command(["info", str(FIXTURES / "unfinished-v1")]) == 0
-    assert "under the earlier seqcop that began it" in capsys.readouterr().out
-    (begun,) = open_store(FIXTURES / "unfinished-v1", allow_partial=True).values()
-    assert begun.isnull().all()
-    (stored,) = open_store(FIXTURES / "recorded-v1").values()
-    np.testing.assert_allclose(stored, estimate(), rtol=1e-12)
+def test_the_command_finds_its_store_under_another_path_to_the_file(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("x.csv", normal_rows(60), delimiter=",", header="a,b", comments="")
+    for path in "x.csv", "./x.csv", str(tmp_path / "x.csv"):
+        status = run_command(["analyze", path, "--resamples", "99", "--store", "x.zarr"])
+        assert status == 0, capsys.readouterr().err
