@@ -2,6 +2,7 @@
 
 import tracemalloc
 from functools import cache
+from types import SimpleNamespace
 
 import literal_targets
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.special import smirnov
 from scipy.stats import norm, pearsonr, rankdata, spearmanr
 
 import seqcop
-from seqcop.core._defaults import CusumOptions
+from seqcop.core._declarations import DEFAULT
 from seqcop.core.cusum import _numbers
 from seqcop.core.ranks._series import rank_series
 from seqcop.core.resampling._multipliers import draw_permutations
@@ -108,7 +109,10 @@ def test_chunks_and_tasks_change_nothing(name, method, monkeypatch):
 @pytest.mark.parametrize(("name", "d"), SHAPES)
 def test_influences_agree_with_the_jackknife(name, d):
     """Counts jump when a rank crosses a level, so the jackknife leaves out half of the rows."""
-    target, rng = TARGETS[name].configured(CusumOptions(smoothing="none")), np.random.default_rng(0)
+    target, rng = (
+        TARGETS[name].configured(SimpleNamespace(**vars(DEFAULT) | {"smoothing": "none"})),
+        np.random.default_rng(0),
+    )
     x = normal_rows(6000, d, tau=0.4, seed=7)
     x = np.exp(x / 2) if d == 1 else x
     data = target.data(rank_series(x, 0, 0))

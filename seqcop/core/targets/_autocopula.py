@@ -12,7 +12,6 @@ from typing import Any, Self
 import numpy as np
 
 from seqcop.core._checks import check_integer, shown
-from seqcop.core._defaults import CusumOptions
 from seqcop.core._types import Floats, Integers, Numbers, Points
 from seqcop.core.ranks._grids import coarse_grid
 from seqcop.core.ranks._ranks import tolerant_floor
@@ -106,5 +105,5 @@ class AutocopulaByName(Autocopula):
 
     options = Autocopula.options | {"lag"}
 
-    def configured(self, options: CusumOptions) -> Self:
+    def configured(self, options: Any) -> Self:
         return type(self)(range(1, int(options.lag) + 1))

@@ -6,7 +6,6 @@ from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
-from seqcop.core._defaults import CusumOptions
 from seqcop.core._diagnostics import Diagnostic
 from seqcop.core._types import Floats, Integers, Numbers, Points
 from seqcop.core.ranks._grids import coarse_grid, spread_indices
@@ -46,7 +45,7 @@ class BaseTarget(ABC):
     def influences_at(self, window: Numbers, points: Points) -> Floats:
         """(P, m), centred."""
 
-    def configured(self, options: CusumOptions) -> Self:
+    def configured(self, options: Any) -> Self:
         """The target as a test's options set it up, if it takes any."""
         return self
 

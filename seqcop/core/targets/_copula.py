@@ -8,7 +8,6 @@ K[i](u) - sum over j of D[j](u) K[i](u^j), centred.
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from seqcop.core._defaults import CusumOptions
 from seqcop.core._diagnostics import Diagnostic
 from seqcop.core._types import Floats, Numbers, Points
 from seqcop.core.ranks._series import RankedSeries
@@ -42,7 +41,7 @@ class Copula(BaseTarget):
     name = label = "copula"
     options = BaseTarget.options | {"smoothing", "derivatives", "rank_offset", "given points"}
 
-    def configured(self, options: CusumOptions) -> Self:
+    def configured(self, options: Any) -> Self:
         offset = int(options.rank_offset) if options.rank_offset in (0, 1) else options.rank_offset
         automatic = isinstance(options.smoothing, str) and options.smoothing == "auto"
         try:

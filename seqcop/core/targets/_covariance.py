@@ -11,7 +11,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqcop.core._defaults import CusumOptions
 from seqcop.core._types import Floats, Integers, Numbers
 from seqcop.core.targets._base import OF_MARGIN, GrowingTarget
 from seqcop.core.targets._mean import deviations
@@ -63,7 +62,7 @@ class Autocovariance(Covariance):
     serves, options = OF_MARGIN, frozenset({"lag"})
     reliable_check_rows = 100
 
-    def configured(self, options: CusumOptions) -> Self:
+    def configured(self, options: Any) -> Self:
         return replace(self, lag=int(options.lag))
 
     def label_for(self, d: int) -> str:
