@@ -322,6 +322,7 @@ _declare("splits", None, _SPLITS, "N", _TUNING, int,
 _POINTS = _unless(_is_no_integer, _integer())
 _declare("points", None, _POINTS, "N", _TUNING, int,
     help="Compare copulas at only N points, to save time.")
+_vary("points", "CopulaAccuracy DerivativeAccuracy", default=32, check=_integer())
 
 _declare("early_stopping", False, _early_stopping, None, _TUNING,
     help="Stop drawing replicates once it is clear that the p-value is large.")

@@ -5,6 +5,7 @@ from typing import Any
 import dask
 import numpy as np
 
+from seqcop.core._options import checked
 from seqcop.copula._process import sequential_process
 from seqcop.core._checks import check_integer
 from seqcop.core._options import checked
@@ -23,10 +24,7 @@ class _SquaredError(Procedure):
     measures = ("squared_error",)
 
     def __init__(self, smoothing: Any, points: int, **more: Any) -> None:
-        self._smoothing, self._points = (
-            resolve_smoothing(smoothing),
-            check_integer("points", points),
-        )
+        self._smoothing, self._points = resolve_smoothing(smoothing), points
         super().__init__(smoothing=smoothing, **more, points=points)
 
     def __call__(self, sample: Sample, rng: Any) -> dict[str, float]:
@@ -60,6 +58,7 @@ class CopulaAccuracy(_SquaredError):
     [0.0021 0.0007]
     """
 
+    @checked
     def __init__(self, *, smoothing: Any = "beta", points: int = 32) -> None:
         super().__init__(smoothing, points)
 
@@ -86,6 +85,7 @@ class DerivativeAccuracy(_SquaredError):
     [0.016 0.007]
     """
 
+    @checked
     def __init__(self, *, smoothing: Any = "beta", derivatives: Any = None, points: int = 32):
         super().__init__(smoothing, points, derivatives=derivatives)
         self._estimator = resolve_derivatives(derivatives, self._smoothing)
