@@ -123,6 +123,8 @@ def analyze(
     """
     if "at" in options:
         raise ValueError("analyze finds the dates itself; changepoint_test takes at")
+    if prepare is None and (period is not None or breaks is not None):
+        raise ValueError("period and breaks say how to prepare the series, but prepare is None")
     seed, panel = resolve_seed(rng), as_panel(x, dim, margin_dim)
     dates, account = Dates(confidence_level, relocate=True), Account(dim, margin_dim, panel)
     settings_from_options("analyze", chosen_options(options, level, panel.n, panel.d))
@@ -134,8 +136,6 @@ def analyze(
     if prepare is not None:
         panel, record = prepared_panel(panel, prepare, period, breaks, compute, progress)
         account.prepared(prepare, period, breaks)
-    elif period is not None or breaks is not None:
-        raise ValueError("period and breaks say how to prepare the series, but prepare is None")
 
     shocks, is_single = panel, not panel.cell_dims
     is_known = is_single and not panel.is_lazy
@@ -177,7 +177,7 @@ def analyze(
             compute,
         )
 
-    attrs = provenance("analyze", level=level, confidence_level=confidence_level)
+    attrs = provenance("analyze", level=level)
     attrs |= settings_attrs(settings, panel.n, panel.d, may_have_gaps(panel, demands))
     result = labelled_analysis(whole, each_pair, settings, attrs).assign(record)
     result = without_padding(finished(result, whole.cells, compute, progress))

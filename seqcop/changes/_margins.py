@@ -11,19 +11,20 @@ from numpy.typing import ArrayLike, DTypeLike
 from seqcop.changes._demands import cusum_demands
 from seqcop.changes._options import cusum_settings, placed
 from seqcop.changes._result import QUARTILES, lazy_test
-from seqcop.core._checks import check_choice
-from seqcop.core._defaults import DEFAULT
+from seqcop.core._declarations import DEFAULT
 from seqcop.core._errors import keeping_warnings
+from seqcop.core._options import checked
 from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.execution._executor import Cells
-from seqcop.execution._results import check_running, finished
+from seqcop.execution._results import finished
 from seqcop.panel._groups import grouped
 from seqcop.panel._panel import Panel, as_panel
 from seqcop.preparation._screening import Demands, screened
 
 
 @keeping_warnings
+@checked
 def margin_test(
     x: Any,
     *,
@@ -97,7 +98,6 @@ def margin_test(
     >>> result["pvalue"].to_series().round(2).to_dict()
     {'sp500': 0.27, 'wti_oil': 0.38}
     """
-    check_choice("ties", ties, ["random", "raise", "max"])
     settings = cusum_settings(
         "margin",
         target=target,
@@ -118,7 +118,6 @@ def margin_test(
     )
     if ties == "random":
         settings = replace(settings, targets=tuple(one.untied() for one in settings.targets))
-    check_running(compute, progress)
     ties = "random" if ties == "max" else ties
     demands = cusum_demands(settings, ties, nan_policy, columns=1, margins_may_shift=True)
     seed = resolve_seed(rng)

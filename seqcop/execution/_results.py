@@ -9,7 +9,6 @@ import xarray as xr
 
 from seqcop._version import __version__
 from seqcop.core import _limits
-from seqcop.core._checks import check_flag
 from seqcop.core._types import Floats, Points
 from seqcop.core.ranks._series import RankedSeries, Status
 from seqcop.execution._executor import Cells, Field
@@ -95,12 +94,6 @@ def whole_numbers(cells: Any, array: Any) -> Any:
 def single_variable(result: xr.Dataset, name: str) -> xr.DataArray:
     """One variable, with the settings, and with any status as a coordinate."""
     return result.set_coords(["status"] * ("status" in result))[name].assign_attrs(result.attrs)
-
-
-def check_running(compute: Any, progress: Any) -> None:
-    check_flag("compute", compute)
-    if progress is not None:
-        check_flag("progress", progress)
 
 
 def finished(result: xr.Dataset, cells: Any, compute: bool, progress: bool | None) -> xr.Dataset:

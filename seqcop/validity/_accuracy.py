@@ -5,9 +5,7 @@ from typing import Any
 import dask
 import numpy as np
 
-from seqcop.core._options import checked
 from seqcop.copula._process import sequential_process
-from seqcop.core._checks import check_integer
 from seqcop.core._options import checked
 from seqcop.core._types import Floats, Points, Ranks
 from seqcop.core.resampling._streams import resolve_seed
