@@ -9,6 +9,7 @@ import numpy as np
 from seqcop.core import _limits
 from seqcop.core._checks import check_choice, check_integer, check_keywords, check_numbers, shown
 from seqcop.core._declarations import DEFAULT, OPTIONS, TEST_OPTIONS
+from seqcop.core._diagnostics import Message
 from seqcop.core._options import (
     check_points,
     check_resampling,
@@ -48,7 +49,7 @@ def cusum_settings(subject: str = "dependence", **keywords: Any) -> CusumSetting
         raise ValueError("combination needs a list of targets; leave it out")
     strict = tuple(target.name for target in targets) != _FIRST_TARGETS[subject]
     if method == "permutation" and "derivatives" in given:
-        unused("method='permutation' does not use derivatives", strict)
+        unused(Message("`method='permutation'` does not use derivatives"), strict)
     if method == "asymptotic":
         resampling = _without_replicates(options, targets, bool(weights), given)
     else:
@@ -109,19 +110,27 @@ def _without_replicates(
 ) -> Resampling:
     if is_list:
         raise ValueError(
-            "method='asymptotic' cannot combine targets, which takes shared replicates; "
-            "test each on its own, or use method='hat'"
+            Message(
+                "`method='asymptotic'` cannot combine targets, which takes shared replicates; "
+                "test each on its own, or use `method='hat'`"
+            )
         )
     if not targets[0].is_number:
         raise ValueError(
-            f"method='asymptotic' needs a target that is one number, and {_named(targets)} is not"
+            Message(
+                "`method='asymptotic'` needs a target that is one number, and {target} is not",
+                target=_named(targets),
+            )
         )
     if unusable := [option for option in _OF_REPLICATES if option in given]:
         raise ValueError(
-            f"method='asymptotic' has no replicates, and cannot use {unusable[0]}; "
-            "leave it out, or use method='hat'"
+            Message(
+                "`method='asymptotic'` has no replicates, and cannot use `{option}`; "
+                "leave it out, or use `method='hat'`",
+                option=unusable[0],
+            )
         )
-    name = "with method='asymptotic', multipliers names the lag weights and"
+    name = "with the asymptotic method, multipliers names the lag weights and"
     kind = check_choice(name, options.multipliers, ["parzen", "bartlett"])
     return replace(check_resampling(kind, options.bandwidth, 1, "float64"), count=0)
 
@@ -196,7 +205,9 @@ def check_test_fits(settings: CusumSettings, n: int, d: int) -> None:
             f"splits times {'rows' if target.is_number else 'points'} for {n:,} rows",
             shape.splits * (n if target.is_number else shape.points),
             _limits.MOST_SPLITS_TIMES_POINTS,
-            "thin them, as with splits=200" + " and points=200" * (not target.is_number),
+            Message(
+                "thin them, as with `splits=200`" + " and `points=200`" * (not target.is_number)
+            ),
         )
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 from seqcop.changes._graph import NULL_DISTRIBUTION, cusum_outcomes, cusum_seconds
 from seqcop.changes._options import check_test_fits, settings_attrs
 from seqcop.changes._table import CHANGE_FIELDS, SIDES, by_name
+from seqcop.core._diagnostics import Message
 from seqcop.core._types import Floats, Integers
 from seqcop.core.cusum._block import run_on_block, tests_whole_blocks
 from seqcop.core.cusum._run import Outcome
@@ -76,14 +77,16 @@ def cheaper_tests(settings: CusumSettings, n: int, cell_count: int) -> str:
     smoothings = {target.for_rows(n).settings().get("smoothing") for target in settings.targets}
     replicates = bool(settings.resampling.count)
     options = {
-        "early_stopping=True": cell_count > 1 and replicates and not settings.early_stopping,
-        "smoothing='none'": bool(smoothings - {None, "none"}),
-        "method='hat'": replicates and settings.method != "hat",
-        "method='asymptotic'": replicates and numbers and not settings.weights,
-        "splits=200" + " and points=200" * (not numbers): n > 400 and settings.splits is None,
-        "a smaller n_resamples": replicates,
+        "`early_stopping=True`": cell_count > 1 and replicates and not settings.early_stopping,
+        "`smoothing='none'`": bool(smoothings - {None, "none"}),
+        "`method='hat'`": replicates and settings.method != "hat",
+        "`method='asymptotic'`": replicates and numbers and not settings.weights,
+        "`splits=200`" + " and `points=200`" * (not numbers): n > 400 and settings.splits is None,
+        "a smaller `n_resamples`": replicates,
     }
-    return "".join(f"{option}, " for option, helps in options.items() if helps) + "or a cluster"
+    return Message(
+        ", ".join([*(option for option, helps in options.items() if helps), "or a cluster"])
+    )
 
 
 def may_have_gaps(panel: Panel, demands: Demands) -> bool:

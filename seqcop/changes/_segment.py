@@ -20,6 +20,7 @@ from seqcop.changes._regimes import Dates, regime_table, regime_variables, unmas
 from seqcop.changes._result import cheaper_tests, may_have_gaps
 from seqcop.changes._segmentation import Level, changes_here, changes_in, located
 from seqcop.changes._table import Table, padded
+from seqcop.core._diagnostics import Message, joined
 from seqcop.core._errors import keeping_warnings, warn
 from seqcop.core._options import checked
 from seqcop.core.cusum._settings import CusumSettings
@@ -110,7 +111,7 @@ def segment(
     check_segmentable(settings, level, panel.n)
     # A target that needs more rows than is usual is judged by the whole series, not by its pieces.
     if 2 * min_size < (usual := min(demands.reliable_rows, BaseTarget.reliable_rows)):
-        warn(f"with {2 * min_size} rows (fewer than {usual}) {demands.when_short}")
+        warn(demands.few_rows(f"with {2 * min_size} rows (fewer than {usual})"))
         demands = replace(demands, reliable_rows=0)
     panel = screened(panel, demands)
     settings = placed(settings, panel.labels, many=bool(panel.cell_dims))
@@ -140,16 +141,15 @@ def check_segmentable(settings: CusumSettings, level: float, n: int) -> None:
     if settings.at_known_date:
         raise ValueError("segment finds the dates itself; changepoint_test takes at")
     if n < 2 * min_size:
-        raise ValueError(f"too few rows: got {n}, and two regimes of min_size={min_size} need more")
+        fault = "too few rows: got {n}, and two regimes of `min_size={size}` need more"
+        raise ValueError(Message(fault, n=n, size=min_size))
     if resampling.fewest_rows > 2 * min_size:
-        raise ValueError(
-            f"bandwidth {resampling.bandwidth} is too large for min_size={min_size}, its limit"
-        )
+        fault = "bandwidth {bandwidth} is too large for `min_size={size}`, its limit"
+        raise ValueError(Message(fault, bandwidth=resampling.bandwidth, size=min_size))
     if resampling.count and level < 1 / (resampling.count + 1):
-        raise ValueError(
-            f"{resampling.count} replicates can never reject at level {level:g}; "
-            f"n_resamples must be at least {math.ceil(1 / level) - 1}"
-        )
+        fault = f"{resampling.count} replicates can never reject at level {level:g}"
+        remedy = Message("`n_resamples` must be at least {least}", least=math.ceil(1 / level) - 1)
+        raise ValueError(joined("; ", [fault, remedy]))
 
 
 def _test_in_parallel(

@@ -11,6 +11,7 @@ from seqcop._version import __version__
 from seqcop.cli._commands import COMMANDS
 from seqcop.cli._messages import messages_on_stderr, say
 from seqcop.cli._options import with_flags
+from seqcop.core._diagnostics import message_of
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 # typer does not export the class of its usage errors.
@@ -54,7 +55,7 @@ def run_command(arguments: Sequence[str]) -> int:
     except MemoryError:
         say("error", "out of memory; use fewer --resamples, --points or --splits, or --store")
     except (ValueError, TypeError, OSError, ImportError) as error:
-        say("error", str(error))
+        say("error", message_of(error))
     return _BAD_INPUT
 
 

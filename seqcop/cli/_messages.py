@@ -1,56 +1,47 @@
 """Errors, warnings and notes: one line each on standard error, in the command's own terms."""
 
 import logging
-import re
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from seqcop.core._declarations import flag_of
+from seqcop.core._diagnostics import in_shell, message_of
 from seqcop.core._errors import SeqcopWarning
 
-_ARGUMENT = re.compile(
-    r"\b(nan_policy|method|smoothing|statistic|ties|splits|points|min_size|early_stopping"
-    r"|overwrite|bandwidth|rng|transform|align|target|period)=(?:True|'([\w-]+)'|(\d+))"
-)
-_RENAMED = {"rng": "seed"}
-_REWORDED = {
-    "seqcop.prepare(x)": "--prepare auto",
-    "pairwise_test": "--pairwise",
-    "n_resamples": "--resamples",
-    "pass compute=False and write the result with seqcop.save": "use --store",
-    ", or pass allow_partial=True to look at it": "",
-}
-given_warnings: list[str] = []  # by the running command, which repeats them in its report
+
+def _as_flag(option: str) -> str:
+    name, _, value = option.partition("=")
+    if value == "False":
+        return flag_of(name).replace("--", "--no-", 1)
+    return flag_of(name) if value in ("", "True") else " ".join([flag_of(name), value.strip("'")])
 
 
-def _as_flag(match: re.Match[str]) -> str:
-    flag = _RENAMED.get(match[1], match[1]).replace("_", "-")
-    return f"--{flag} {match[2] or match[3] or ''}".rstrip()
+def worded(message: str) -> str:
+    """With flags for the options that a message names. The rest of it stays as it is."""
+    return in_shell(message, _as_flag)
 
 
 def say(kind: str, message: str) -> None:
-    text = _ARGUMENT.sub(_as_flag, message)
-    for python_only, instead in _REWORDED.items():
-        text = text.replace(python_only, instead)
-    line = "".join(c if c.isprintable() else " " for c in text)
+    line = "".join(c if c.isprintable() else " " for c in worded(message))
     print(f"{kind}: {line}", file=sys.stderr, flush=True)
 
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say("note", record.getMessage())
+        say("note", record.getMessage() if record.args else record.msg)
 
 
 @contextmanager
 def messages_on_stderr() -> Iterator[None]:
-    given_warnings.clear()
+    said: set[str] = set()
 
     def show(message: Warning | str, *details: Any, **more: Any) -> None:
-        if str(message) not in given_warnings:
-            given_warnings.append(str(message))
-            say("warning", str(message))
+        if str(message) not in said:
+            said.add(str(message))
+            say("warning", message if isinstance(message, str) else message_of(message))
 
     logger, notes = logging.getLogger("seqcop"), _Notes()
     logger.addHandler(notes)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from seqcop.cli._messages import given_warnings
+from seqcop.cli._messages import worded
 from seqcop.cli._options import Printing
 from seqcop.panel._labels import label_text
 from seqcop.report._kinds import recognised
@@ -85,7 +85,7 @@ def present(
         kind, tidied = recognised(result)
         brief = kind.brief(tidied)
         blocks = [*findings(kind, brief, level), *_of_margins(margins, level)]
-        blocks += [*(remarks(brief) if recalled else []), *method(brief)]
+        blocks += [*(remarks(brief, worded) if recalled else []), *method(brief)]
         blocks += [f"{key.capitalize()}: {value}" for key, value in (about or {}).items()]
         print(as_text(blocks), flush=True)
     if printing.plot:
@@ -95,20 +95,11 @@ def present(
 
         sections = [Section("Each series on its own", _of_margins(margins, level))]
         report(
-            _with_warnings(result),
+            result,
             printing.report,
             level=level,
             more=sections * (margins is not None),
         )
-
-
-def _with_warnings(result: xr.Dataset) -> xr.Dataset:
-    """A lazy result has no record of the warnings that its tasks gave."""
-    notes, own = (np.ravel(result.attrs.get(f"seqcop_{key}", [])) for key in ("notes", "warnings"))
-    texts = dict.fromkeys([*own, *given_warnings])
-    return result.assign_attrs(
-        seqcop_warnings=[text for text in texts if text not in notes.tolist()]
-    )
 
 
 def _check_any_cell(result: xr.Dataset) -> None:

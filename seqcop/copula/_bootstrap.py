@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from seqcop.copula._estimators import estimate_of
 from seqcop.core._checks import shown
+from seqcop.core._diagnostics import Message
+from seqcop.core._errors import keeping_warnings
 from seqcop.core._options import checked, evaluation_points
 from seqcop.core._types import Floats, Integers, Points
 from seqcop.core.ranks._kendall import mean_tau
@@ -37,7 +39,7 @@ from seqcop.preparation._screening import Demands, screened
 
 _SECONDS_PER_VALUE = 1.5e-7  # to draw and rank it
 _SECONDS_PER_CALL = 1e-3  # a guess at a user's function
-_CHEAPER = "a smaller n_resamples, smoothing='beta', or a cluster"
+_CHEAPER = Message("a smaller `n_resamples`, `smoothing='beta'`, or a cluster")
 _INTERVAL = (
     Field("estimate", "estimate"),
     Field("low", "lower end of the confidence interval"),
@@ -55,6 +57,7 @@ def _demands(ties: str, nan_policy: str) -> Demands:
     return Demands.checked(ties, nan_policy, FEWEST_ROWS, independent_rows=advice)
 
 
+@keeping_warnings
 @checked
 def bootstrap(
     x: Any,
@@ -190,6 +193,7 @@ def _tau_b(series: RankedSeries) -> float:
     return mean_tau(max_ranks(series.values))
 
 
+@keeping_warnings
 @checked
 def bootstrap_process(
     x: Any,

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from seqcop.core import _limits
 from seqcop.core._checks import check_integer
+from seqcop.core._diagnostics import Message
+from seqcop.core._errors import keeping_warnings
 from seqcop.core._options import checked, evaluation_points, tie_seed
 from seqcop.core._types import Floats, Integers, Points
 from seqcop.core.ranks._series import RankedSeries
@@ -29,12 +31,13 @@ from seqcop.panel._panel import as_panel
 from seqcop.preparation._screening import Demands, screened
 
 _DRAWS_TO_A_STREAM = 2**16  # changing it changes seeded results
-_CHEAPER = "fewer points, smoothing='beta' or 'none', or a cluster"
+_CHEAPER = Message("fewer points, `smoothing='beta'` or 'none', or a cluster")
 _COPULA = Field("copula", "copula", ("u",))
 _DERIVATIVE = Field("derivative", "partial derivative of the copula", ("u", "margin"))
 _DRAWS = Field("draws", "draw from the smooth copula", ("draw", "margin"))
 
 
+@keeping_warnings
 @checked
 def empirical_copula(
     x: Any,
@@ -114,6 +117,7 @@ def estimate_of(smoothing: BaseSmoothing, series: RankedSeries, points: Points) 
     return smoothing.estimate(series.ranks, points)
 
 
+@keeping_warnings
 @checked
 def partial_derivatives(
     x: Any,
@@ -197,6 +201,7 @@ def _derivatives_of(
     return estimator.evaluate(smoothing, series.ranks, points)
 
 
+@keeping_warnings
 @checked
 def sample(
     x: Any,

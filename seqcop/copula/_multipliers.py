@@ -7,6 +7,7 @@ import xarray as xr
 
 from seqcop.core import _limits
 from seqcop.core._checks import check_integer
+from seqcop.core._errors import keeping_warnings
 from seqcop.core._options import check_bandwidth_fits, check_resampling, checked, tie_seed
 from seqcop.core.resampling._multipliers import draw_multipliers
 from seqcop.core.resampling._resampling import FEWEST_ROWS, Resampling
@@ -78,6 +79,7 @@ def multipliers(
     ).assign_attrs(long_name="multiplier")
 
 
+@keeping_warnings
 @checked
 def multiplier_bandwidth(
     x: Any,

@@ -17,6 +17,7 @@ from seqcop.core._checks import (
     is_integer,
     shown,
 )
+from seqcop.core._errors import keeping_warnings
 from seqcop.core._options import (
     check_resampling,
     check_resampling_fits,
@@ -43,6 +44,7 @@ _LONG_NAMES = {
 }
 
 
+@keeping_warnings
 @checked
 def sequential_process(
     x: Any,

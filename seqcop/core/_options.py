@@ -11,6 +11,7 @@ import numpy as np
 from seqcop.core import _limits
 from seqcop.core._checks import check_integer, check_numbers, is_integer, shown
 from seqcop.core._declarations import DEFAULT, OPTIONS, TEST_OPTIONS, Option, merged, option_of
+from seqcop.core._diagnostics import Diagnostic, Message
 from seqcop.core._errors import warn
 from seqcop.core._types import Points
 from seqcop.core.ranks._grids import regular_grid
@@ -78,8 +79,8 @@ def tie_seed(rng: Any) -> int:
 def unused(fact: str, strict: bool) -> None:
     """An option that has no effect is refused, or warned of where calls have always passed it."""
     if strict:
-        raise ValueError(f"{fact}; leave it out")
-    warn(f"{fact}, so that option has no effect")
+        raise ValueError(Message("{fact}; leave it out", fact=fact))
+    warn(Diagnostic("unused_option", "{fact}, so that option has no effect", fact=fact))
 
 
 def check_resampling(
@@ -94,9 +95,11 @@ def check_resampling(
     fixed, named = None if bandwidth == "auto" else bandwidth, isinstance(multipliers, str)
     if method == "permutation":
         if not named or multipliers != "parzen" or fixed not in (None, 1):
-            raise ValueError("method='permutation' takes neither multipliers nor a bandwidth")
+            raise ValueError(
+                Message("`method='permutation'` takes neither multipliers nor a bandwidth")
+            )
         if dtype != DEFAULT.dtype:
-            unused("method='permutation' does not use dtype", strict)
+            unused(Message("`method='permutation'` does not use dtype"), strict)
         return Resampling("permutation", count)
     if not named:
         given = _check_given_multipliers(multipliers)
@@ -107,7 +110,9 @@ def check_resampling(
         return Resampling("given", len(given), dtype=dtype, given=given)
     if multipliers == "rademacher":
         if fixed not in (None, 1):
-            raise ValueError(f"'rademacher' multipliers have bandwidth 1; got bandwidth={fixed}")
+            raise ValueError(
+                Message("'rademacher' multipliers have bandwidth 1; got `bandwidth={b}`", b=fixed)
+            )
         fixed = 1
     return Resampling(multipliers, count, fixed, dtype)
 

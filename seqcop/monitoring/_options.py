@@ -14,6 +14,7 @@ from seqcop.changes._options import cusum_settings, target_attrs
 from seqcop.core import _limits
 from seqcop.core._checks import check_integer, shown
 from seqcop.core._declarations import option_of
+from seqcop.core._diagnostics import Message
 from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.core.targets._names import TARGETS
@@ -147,8 +148,12 @@ def _request(given: SimpleNamespace) -> Request:
     settings = MonitorSettings(test.targets, test.weights, horizon, given.level, given.n_resamples)
     if not most_exceedances(settings):
         raise ValueError(
-            f"level={given.level:g} needs n_resamples of at least "
-            f"{np.ceil(1 / (SPENT_SHARE * given.level) - 1):,.0f}; got {given.n_resamples}"
+            Message(
+                "`level={level:g}` needs `n_resamples` of at least {least:,.0f}; got {count}",
+                level=given.level,
+                least=np.ceil(1 / (SPENT_SHARE * given.level) - 1),
+                count=given.n_resamples,
+            )
         )
     start = given.start.values if isinstance(given.start, xr.DataArray) else given.start
     if np.ndim(start) or isinstance(start, bool):
