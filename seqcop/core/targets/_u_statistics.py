@@ -35,6 +35,11 @@ class UStatistic(GrowingTarget):
 
     def growing_influences(self, data: Numbers, pieces: list[Integers]) -> Iterator[Floats]:
         samples = data.reshape(-1, *data.shape[-2:])[:, : pieces[-1][-1]]
+        if len(pieces) == len(pieces[0]) == 1:  # one window: the rows before and after each row
+            later = self.earlier_terms(samples[:, ::-1])[:, ::-1]
+            means = (self.earlier_terms(samples) + later) / (samples.shape[1] - 1)
+            yield 2 * (means - means.mean(axis=1, keepdims=True)).reshape(*data.shape[:-2], 1, -1)
+            return
         by_columns = [rows.copy(order="F") for rows in samples]
         sums, done = np.zeros(samples.shape[:2]), 0
         for sizes in pieces:
