@@ -1,6 +1,7 @@
 """The package's shape: imports run one way, little is public, and starting is cheap."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 
@@ -41,6 +42,30 @@ def imports_of(part):
 def test_imports_run_one_way(part):
     used = {name[1] for name in imports_of(part) if name[0] == "seqcop" and len(name) > 1}
     assert used & BELOW.keys() <= BELOW[part] | {part}
+
+
+def imported_modules(path, modules):
+    """The package's modules that a file imports anywhere: in functions and for types too."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            for alias in node.names:
+                inner = f"{node.module}.{alias.name}"
+                yield inner if inner in modules else node.module
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_no_import_runs_in_a_circle():
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    graph = {name: set(imported_modules(path, paths)) for name, path in paths.items()}
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        pytest.fail(" imports ".join(reversed(error.args[1])))
 
 
 def test_the_core_knows_only_plain_arrays():
