@@ -136,7 +136,7 @@ def test_options_are_recorded_unless_they_are_off():
         return xr.Dataset()
 
     assert function().attrs == {"level": 0.05}
-    assert function(level=0.1, relocate=np.True_, gamma=0.2).attrs == {"level": 0.1, "relocate": 1}
+    assert function(0.1, relocate=np.True_, gamma=0.2).attrs == {"level": 0.1, "relocate": 1}
 
 
 def test_a_monitor_tells_a_stated_default_from_one_left_out():

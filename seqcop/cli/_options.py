@@ -154,6 +154,3 @@ def _parameter(option: Option, name: str) -> inspect.Parameter:
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
     )
-
-
-Printing = Job

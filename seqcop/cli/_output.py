@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from seqcop.cli._messages import worded
-from seqcop.cli._options import Printing
+from seqcop.cli._options import Job
 from seqcop.panel._labels import label_text
 from seqcop.report._kinds import recognised
 from seqcop.report._parts import Block, Section
@@ -21,14 +21,14 @@ from seqcop.report.words._phrases import NEEDS, masked
 from seqcop.report.words._provenance import method, remarks
 
 
-def check_drawable(result: xr.Dataset, printing: Printing) -> None:
+def check_drawable(result: xr.Dataset, job: Job) -> None:
     """Refuse a lazy result now, if it could not be drawn once it is computed."""
-    if not (printing.plot or printing.report):
+    if not (job.plot or job.report):
         return
     kind, result = recognised(result)
     if cell_dims(result) and not kind.has_maps:
         raise ValueError(
-            f"{'--plot' if printing.plot else '--report'} can show this result for one series "
+            f"{'--plot' if job.plot else '--report'} can show this result for one series "
             f"only, but the data have many, along {listing([name(d) for d in cell_dims(result)])}; "
             "leave the option out"
         )
@@ -65,7 +65,7 @@ def fields(result: xr.Dataset) -> dict[str, Any]:
 
 def present(
     result: xr.Dataset,
-    printing: Printing,
+    job: Job,
     level: float = 0.05,
     margins: xr.Dataset | None = None,
     about: dict[str, Any] | None = None,
@@ -78,7 +78,7 @@ def present(
     """
     if not recalled:
         _check_any_cell(result)
-    if printing.json:
+    if job.json:
         more = {} if margins is None else {"margins": fields(margins)}
         print(json.dumps(plain(fields(result) | more | (about or {})), indent=2), flush=True)
     else:
@@ -88,15 +88,15 @@ def present(
         blocks += [*(remarks(brief, worded) if recalled else []), *method(brief)]
         blocks += [f"{key.capitalize()}: {value}" for key, value in (about or {}).items()]
         print(as_text(blocks), flush=True)
-    if printing.plot:
-        _draw(result, Path(printing.plot).expanduser(), level)
-    if printing.report:
+    if job.plot:
+        _draw(result, Path(job.plot).expanduser(), level)
+    if job.report:
         from seqcop.report._page import report
 
         sections = [Section("Each series on its own", _of_margins(margins, level))]
         report(
             result,
-            printing.report,
+            job.report,
             level=level,
             more=sections * (margins is not None),
         )

@@ -31,13 +31,7 @@ def checked(function: _Function) -> _Function:
     parameters = inspect.signature(function).parameters
     positional = [name for name, p in parameters.items() if p.kind is p.POSITIONAL_OR_KEYWORD]
     takes_more = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
-    accepted = {*parameters, *(TEST_OPTIONS if takes_more else ())}
-    options: dict[str, Option] = {}
-    spelled: dict[str, str] = {}  # from any spelling to the function's own
-    for name, option in OPTIONS.items():
-        for own in accepted & {name, *option.spellings}:
-            options[own] = option_of(owner, name)
-            spelled |= dict.fromkeys({name, *option.spellings} - accepted, own)
+    options, own_spelling = _options_of(owner, {*parameters, *(TEST_OPTIONS if takes_more else ())})
     defaults = {name: parameter.default for name, parameter in parameters.items()}
     recorded = [name for name in parameters if name in options and options[name].recorded]
 
@@ -45,30 +39,47 @@ def checked(function: _Function) -> _Function:
         is_default = name in defaults and value is defaults[name]
         return value if is_default or name not in options else options[name].checked(name, value)
 
-    @wraps(function)
-    def call(*arguments: Any, **keywords: Any) -> Any:
-        arguments = (*map(check, positional, arguments), *arguments[len(positional) :])
+    def respelled(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
         given: dict[str, dict[str, Any]] = {}
         for name, value in keywords.items():
-            given.setdefault(spelled.get(name, name), {})[name] = value
-        keywords = {name: check(name, merged(values)) for name, values in given.items()}
+            given.setdefault(own_spelling.get(name, name), {})[name] = value
+        arguments = (*map(check, positional, arguments), *arguments[len(positional) :])
+        return arguments, {name: check(name, merged(values)) for name, values in given.items()}
+
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        arguments, keywords = respelled(arguments, keywords)
         result = function(*arguments, **keywords)
+        values = defaults | dict(zip(positional, arguments, strict=False)) | keywords
         for name in recorded if hasattr(result, "attrs") else ():
-            value = keywords.get(name, defaults[name])
-            if value is not None and not (isinstance(value, int | float) and value == 0):
-                result.attrs.setdefault(name, _as_attr(value))
+            if (attr := _as_attr(values[name])) != 0:
+                result.attrs.setdefault(name, attr)
         return result
 
+    call.respelled = respelled  # type: ignore[attr-defined]  # a store knows a call by these
     return cast(_Function, call)
 
 
+def _options_of(function: str, names: set[str]) -> tuple[dict[str, Option], dict[str, str]]:
+    """The declarations of a function's arguments, and its own name for each other spelling."""
+    options, own_spelling = {}, {}
+    for name, option in OPTIONS.items():
+        spellings = {name, *option.spellings}
+        for own in names & spellings - (OPTIONS.keys() - {name}):
+            options[own] = option_of(function, name)
+            own_spelling |= dict.fromkeys(spellings - names, own)
+    return options, own_spelling
+
+
 def _as_attr(value: Any) -> Any:
-    """In a form that netCDF and zarr keep."""
+    """In a form that netCDF and zarr keep; 0 for an option that is off."""
+    if value is None or isinstance(value, bool):
+        return int(bool(value))
     if isinstance(value, Mapping):
         return json.dumps({str(key): item for key, item in value.items()}, default=str)
     if isinstance(value, list | tuple):
-        return [item if isinstance(item, int | float) else str(item) for item in value]
-    return int(value) if value is True else value if isinstance(value, int | float) else str(value)
+        return [_as_attr(item) for item in value]
+    return value if isinstance(value, int | float) else str(value)
 
 
 def tie_seed(rng: Any) -> int:
