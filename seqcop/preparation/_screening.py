@@ -25,6 +25,7 @@ from seqcop.preparation._survey import CELLS_EXAMINED, Survey
 from seqcop.preparation._wandering import price_columns
 
 _TIED_SHARE = 0.01
+_PILOT_STEP = 3  # if every third examined cell is clean, no fault is common
 _LOCK = threading.Lock()  # not a screen's own, which must be pickled
 
 
@@ -202,8 +203,12 @@ class Screen:
 
     def _examine(self, block: Floats, ids: Integers, usable: Integers) -> None:
         share = math.ceil(CELLS_EXAMINED * len(ids) / self.count)
-        for cell in usable[spread_indices(len(usable), share)] if len(usable) else ():
-            self._survey.examine(rank_series(cell_of(block, cell), 0, 0), self._cell(ids[cell]))
+        chosen = usable[spread_indices(len(usable), share)] if len(usable) else usable
+        for cells in chosen[::_PILOT_STEP], np.delete(chosen, np.s_[::_PILOT_STEP]):
+            for cell in cells:
+                self._survey.examine(rank_series(cell_of(block, cell), 0, 0), self._cell(ids[cell]))
+            if len(chosen) == CELLS_EXAMINED and self._survey.is_clean:
+                break
         self._blocks_seen[int(ids[0])] = len(ids)
         finished = sum(self._blocks_seen.copy().values()) >= self.count
         for diagnostic in self._survey.diagnostics(finished=finished):

@@ -47,6 +47,10 @@ class Survey:
     _symptoms: Counter[tuple[str, int]] = field(default_factory=Counter, compare=False)
     _cautions: dict[str, dict[int, Diagnostic]] = field(default_factory=dict, compare=False)
 
+    @property
+    def is_clean(self) -> bool:
+        return not self._symptoms and not self._cautions
+
     def examine(self, series: RankedSeries, place: str) -> None:
         found = self._symptoms_of(series) if series.n >= FEWEST_EXAMINED_ROWS else []
         cautions = self.cautions_of(series) if self.cautions_of else []

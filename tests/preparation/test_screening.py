@@ -185,3 +185,18 @@ def test_only_positive_random_walks_are_prices():
         50 + 10 * (rows > 150) + steps,
     ):
         assert price_columns(other).mean() < 0.05
+
+
+@pytest.mark.parametrize("start", [0, 20, 45, 60])
+def test_a_clean_map_is_examined_less_but_a_faulty_region_is_found(start):
+    x, seen = noise(100, 30, 2), []
+
+    def examine(series):
+        seen.append(series)
+        return ["odd"] * bool(series.values[0, 0] == 9)
+
+    assert warnings_of(lambda: screen(x, examine=examine)) == []
+    assert len(seen) == 6
+    x[start : start + 40, 0, 0] = 9
+    (said,) = warnings_of(lambda: screen(x, examine=examine))
+    assert said.endswith("odd")
