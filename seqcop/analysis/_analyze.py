@@ -11,7 +11,7 @@ from seqcop.analysis._account import Account
 from seqcop.analysis._choices import chosen_options
 from seqcop.analysis._graph import Rounds, in_rounds
 from seqcop.analysis._result import PAIRS_SHARE, labelled_analysis
-from seqcop.changes._demands import cusum_demands
+from seqcop.changes._assumptions import cusum_assumptions
 from seqcop.changes._graph import cusum_seconds
 from seqcop.changes._margins import margin_test
 from seqcop.changes._options import (
@@ -34,9 +34,9 @@ from seqcop.panel._groups import pairs_of
 from seqcop.panel._panel import Panel, as_panel
 from seqcop.preparation._differences import differenced
 from seqcop.preparation._prepare import prepared_panel
-from seqcop.preparation._screening import Demands, prices_in, screened
+from seqcop.preparation._screening import Assumptions, prices_in, screened
 
-_CHEAPER = "target='gaussian' with method='asymptotic', or a cluster"
+_CHEAPER = "`target='gaussian'` with `method='asymptotic'`, or a cluster"
 
 
 @keeping_warnings
@@ -129,7 +129,7 @@ def analyze(
     dates, account = Dates(confidence_level, relocate=True), Account(dim, margin_dim, panel)
     settings_from_options("analyze", chosen_options(options, level, panel.n, panel.d))
     if nan_policy != "omit":
-        panel = screened(panel, Demands.checked("max", nan_policy, 1, estimator=True))
+        panel = screened(panel, Assumptions.checked("max", nan_policy, 1, estimator=True))
 
     panel = _as_returns(panel, transform, account)
     record: dict[str, xr.Variable] = {}
@@ -142,10 +142,10 @@ def analyze(
     n = int((~np.isnan(panel.values).any(axis=1)).sum()) if is_known else panel.n
     chosen = chosen_options(options, level, n, panel.d)
     settings = settings_from_options("analyze", chosen)
-    demands = cusum_demands(settings, ties, nan_policy)
+    assumptions = cusum_assumptions(settings, ties, nan_policy)
     if panel.removed is not None:
-        demands = replace(demands, independent_rows="")
-    panel = screened(panel, demands)
+        assumptions = replace(assumptions, independent_rows="")
+    panel = screened(panel, assumptions)
     settings = placed(settings, panel.labels, many=not is_single)
     check_segmentable(settings, level, panel.n)
     check_test_fits(settings, panel.n, panel.d)
@@ -156,7 +156,7 @@ def analyze(
     def tested(panel: Panel, settings: CusumSettings, rate: float) -> Rounds:
         seconds = 2 * cusum_seconds(settings, panel.n, panel.d)
         cells = Cells(
-            panel, demands, seed, seconds, compute=compute and is_known, progress=progress
+            panel, assumptions, seed, seconds, compute=compute and is_known, progress=progress
         )
         announce_if_long(seconds * cells.count, _CHEAPER)
         return in_rounds(cells, settings, level, dates, rate if draws_more else None)
@@ -178,7 +178,7 @@ def analyze(
         )
 
     attrs = provenance("analyze", level=level)
-    attrs |= settings_attrs(settings, panel.n, panel.d, may_have_gaps(panel, demands))
+    attrs |= settings_attrs(settings, panel.n, panel.d, may_have_gaps(panel, assumptions))
     result = labelled_analysis(whole, each_pair, settings, attrs).assign(record)
     result = without_padding(finished(result, whole.cells, compute, progress))
     if is_known and compute:

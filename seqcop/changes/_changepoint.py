@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from seqcop.changes._demands import cusum_demands
+from seqcop.changes._assumptions import cusum_assumptions
 from seqcop.changes._options import cusum_settings, placed
 from seqcop.changes._result import lazy_test
 from seqcop.core._declarations import DEFAULT
@@ -165,9 +165,13 @@ def changepoint_test(
         dtype=dtype,
         early_stopping=early_stopping,
     )
-    seed, demands = resolve_seed(rng), cusum_demands(settings, ties, nan_policy)
+    seed, assumptions = resolve_seed(rng), cusum_assumptions(settings, ties, nan_policy)
     takes_one = all("margin" in target.serves for target in settings.targets)
-    panel = screened(as_panel(x, dim, margin_dim, fewest_margins=1 if takes_one else 2), demands)
+    panel = screened(
+        as_panel(x, dim, margin_dim, fewest_margins=1 if takes_one else 2), assumptions
+    )
     settings = placed(settings, panel.labels, many=bool(panel.cell_dims))
-    result, cells = lazy_test("changepoint_test", panel, demands, settings, seed, compute, progress)
+    result, cells = lazy_test(
+        "changepoint_test", panel, assumptions, settings, seed, compute, progress
+    )
     return finished(with_pseudo_observations(result, cells), cells, compute, progress)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seqcop.changes._assumptions import cusum_assumptions
 from seqcop.changes._dating import date_change
-from seqcop.changes._demands import cusum_demands
 from seqcop.changes._options import cusum_settings, target_attrs
 from seqcop.changes._result import split_coords
 from seqcop.changes._table import CHANGE_FIELDS, change_in, table_of
@@ -99,17 +99,19 @@ def locate(
     panel = as_panel(x, dim, margin_dim, fewest_margins=1)
     subject = "margin" if panel.d == 1 else "dependence"
     settings = cusum_settings(subject, target=target, n_resamples=n_resamples)
-    demands = cusum_demands(settings, ties, nan_policy)
-    demands = replace(
-        demands,
-        fewest_rows=max(_FEWEST_ROWS, demands.fewest_rows),
-        margins_may_shift=demands.margins_may_shift or panel.d == 1,
+    assumptions = cusum_assumptions(settings, ties, nan_policy)
+    assumptions = replace(
+        assumptions,
+        fewest_rows=max(_FEWEST_ROWS, assumptions.fewest_rows),
+        margins_may_shift=assumptions.margins_may_shift or panel.d == 1,
         reliable_rows=0,
     )
-    panel = screened(panel, demands)
+    panel = screened(panel, assumptions)
     n, count = panel.n, settings.resampling.count
     seconds = 2e-3 + 4e-8 * n * count
-    cells = Cells(panel, demands, resolve_seed(rng), seconds, n, compute=compute, progress=progress)
+    cells = Cells(
+        panel, assumptions, resolve_seed(rng), seconds, n, compute=compute, progress=progress
+    )
     step = cells.each("locate", partial(_dating, settings, confidence_level))
     variables = cells.variables(step, _FIELDS, {"split": n - 1})
     attrs = provenance("locate", confidence_level=confidence_level, n_resamples=count)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from seqcop.changes._demands import cusum_demands
+from seqcop.changes._assumptions import cusum_assumptions
 from seqcop.changes._options import cusum_settings, placed
 from seqcop.changes._result import QUARTILES, lazy_test
 from seqcop.core._declarations import DEFAULT
@@ -20,7 +20,7 @@ from seqcop.execution._executor import Cells
 from seqcop.execution._results import finished
 from seqcop.panel._groups import grouped
 from seqcop.panel._panel import Panel, as_panel
-from seqcop.preparation._screening import Demands, screened
+from seqcop.preparation._screening import Assumptions, screened
 
 
 @keeping_warnings
@@ -119,17 +119,17 @@ def margin_test(
     if ties == "random":
         settings = replace(settings, targets=tuple(one.untied() for one in settings.targets))
     ties = "random" if ties == "max" else ties
-    demands = cusum_demands(settings, ties, nan_policy, columns=1, margins_may_shift=True)
+    assumptions = cusum_assumptions(settings, ties, nan_policy, columns=1, margins_may_shift=True)
     seed = resolve_seed(rng)
-    panel = _screened_by_column(as_panel(x, dim, margin_dim, fewest_margins=1), demands)
+    panel = _screened_by_column(as_panel(x, dim, margin_dim, fewest_margins=1), assumptions)
     settings = placed(settings, panel.labels, many=bool(panel.cell_dims))
-    result, cells = lazy_margins(panel, demands, settings, seed, compute, progress)
+    result, cells = lazy_margins(panel, assumptions, settings, seed, compute, progress)
     return finished(result, cells, compute, progress)
 
 
 def lazy_margins(
     panel: Panel,
-    demands: Demands,
+    assumptions: Assumptions,
     settings: CusumSettings,
     seed: int,
     compute: bool,
@@ -139,20 +139,20 @@ def lazy_margins(
     streams = np.indices((panel.cell_count, panel.d))[0].reshape(*panel.cell_shape, panel.d)
     columns = grouped(panel, "margin", panel.margins, np.arange(panel.d)[:, None])
     result, cells = lazy_test(
-        "margin_test", columns, demands, settings, seed, compute, progress, QUARTILES, streams
+        "margin_test", columns, assumptions, settings, seed, compute, progress, QUARTILES, streams
     )
     return result.assign_attrs(margins=panel.margin_names), cells
 
 
-def _screened_by_column(panel: Panel, demands: Demands) -> Panel:
+def _screened_by_column(panel: Panel, assumptions: Assumptions) -> Panel:
     """Gaps in one column must cost the others no rows."""
-    if demands.nan_policy != "omit":
-        return screened(panel, demands)
+    if assumptions.nan_policy != "omit":
+        return screened(panel, assumptions)
     alone = (
         replace(panel, values=panel.values[..., j : j + 1], margins=panel.margins[j : j + 1])
         for j in range(panel.d)
     )
-    checked = [screened(column, demands, drop_rows=False).values for column in alone]
+    checked = [screened(column, assumptions, drop_rows=False).values for column in alone]
     if panel.is_lazy:
         return replace(panel, values=np.concatenate(checked, axis=-1))
     if panel.cell_dims:

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from seqcop.changes._adjustment import adjusted
-from seqcop.changes._demands import cusum_demands
+from seqcop.changes._assumptions import cusum_assumptions
 from seqcop.changes._options import placed, settings_from_options
 from seqcop.changes._result import lazy_test
 from seqcop.core._checks import shown
@@ -70,11 +70,13 @@ def pairwise_test(
     ['0 ~ 1']
     """
     settings = settings_from_options("pairwise_test", options)
-    seed, demands = resolve_seed(rng), cusum_demands(settings, ties, nan_policy, columns=2)
-    panel = screened(as_panel(x, dim, margin_dim), demands, drop_rows=False)
+    seed, assumptions = resolve_seed(rng), cusum_assumptions(settings, ties, nan_policy, columns=2)
+    panel = screened(as_panel(x, dim, margin_dim), assumptions, drop_rows=False)
     settings = placed(settings, panel.labels, many=True)
     pairs = pairs_of(panel)
-    result, cells = lazy_test("pairwise_test", pairs, demands, settings, seed, compute, progress)
+    result, cells = lazy_test(
+        "pairwise_test", pairs, assumptions, settings, seed, compute, progress
+    )
     result = adjust_pvalues(result).assign_attrs(margins=panel.margin_names)
     return finished(result, cells, compute, progress)
 

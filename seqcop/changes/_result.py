@@ -22,7 +22,7 @@ from seqcop.execution._results import labelled, provenance
 from seqcop.execution._scheduler import announce_if_long
 from seqcop.panel._labels import label_text, labels_at
 from seqcop.panel._panel import Panel
-from seqcop.preparation._screening import Demands
+from seqcop.preparation._screening import Assumptions
 
 _OF_A_TARGET = (
     Field("statistic", "test statistic"),
@@ -89,14 +89,14 @@ def cheaper_tests(settings: CusumSettings, n: int, cell_count: int) -> str:
     )
 
 
-def may_have_gaps(panel: Panel, demands: Demands) -> bool:
-    return demands.nan_policy == "omit" and (panel.is_lazy or bool(panel.cell_dims))
+def may_have_gaps(panel: Panel, assumptions: Assumptions) -> bool:
+    return assumptions.nan_policy == "omit" and (panel.is_lazy or bool(panel.cell_dims))
 
 
 def lazy_test(
     function: str,
     panel: Panel,
-    demands: Demands,
+    assumptions: Assumptions,
     settings: CusumSettings,
     seed: int,
     compute: bool,
@@ -111,7 +111,7 @@ def lazy_test(
     whole = tests_whole_blocks(settings)
     seconds = _block_seconds(settings, n, d) if whole else seconds
     running: dict[str, Any] = {"whole_blocks": whole, "compute": compute, "progress": progress}
-    cells = Cells(panel, demands, seed, seconds, size, streams, **running)
+    cells = Cells(panel, assumptions, seed, seconds, size, streams, **running)
     announce_if_long(seconds * cells.count, cheaper_tests(settings, n, cells.count))
     if whole:
         found = cells.map("test", partial(_of_block, settings, description, panel.maskable))
@@ -128,7 +128,9 @@ def lazy_test(
     coords = split_coords(panel, positions)
     if settings.weights:
         coords["target"] = np.array([target.name for target in settings.targets], dtype=object)
-    attrs = provenance(function, **settings_attrs(settings, n, d, may_have_gaps(panel, demands)))
+    attrs = provenance(
+        function, **settings_attrs(settings, n, d, may_have_gaps(panel, assumptions))
+    )
     if settings.at_known_date:
         attrs["at"] = label_text(panel.labels[positions[0]])
     return labelled(cells, variables, coords, attrs), cells

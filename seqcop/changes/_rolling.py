@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seqcop.changes._demands import cusum_demands
+from seqcop.changes._assumptions import cusum_assumptions
 from seqcop.changes._options import cusum_settings, target_attrs
 from seqcop.changes._rolling_band import rolling_band, rolling_bandwidth
 from seqcop.core._checks import check_integer, shown
@@ -88,13 +88,15 @@ def rolling_dependence(
     window = check_integer("window", window, low=max(_SHORTEST_WINDOW, measure.shortest_side))
     if window > panel.n:
         raise ValueError(f"window={window} is longer than the {panel.n} rows")
-    demands = cusum_demands(settings, ties, nan_policy, margins_may_shift=True)
-    demands = replace(demands, fewest_rows=window + measure.lag, reliable_rows=0, examine=None)
-    panel = screened(panel, demands)
+    assumptions = cusum_assumptions(settings, ties, nan_policy, margins_may_shift=True)
+    assumptions = replace(
+        assumptions, fewest_rows=window + measure.lag, reliable_rows=0, examine=None
+    )
+    panel = screened(panel, assumptions)
 
     seconds = panel.n * (1e-4 + 2e-9 * window**2)
     cells = Cells(
-        panel, demands, tie_seed(rng), seconds, 3 * panel.n, compute=compute, progress=progress
+        panel, assumptions, tie_seed(rng), seconds, 3 * panel.n, compute=compute, progress=progress
     )
     announce_if_long(seconds * cells.count, "a shorter window, or a cluster")
     bandwidth = cells.each("bandwidth", partial(rolling_bandwidth, measure, window))

@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from seqcop.changes._demands import cusum_demands
+from seqcop.changes._assumptions import cusum_assumptions
 from seqcop.changes._graph import cusum_outcomes, cusum_seconds
 from seqcop.changes._options import (
     check_test_fits,
@@ -106,25 +106,25 @@ def segment(
     """
     levels, dates = Level(level, share_level), Dates(confidence_level, relocate)
     settings = replace(settings_from_options("segment", options), shortest_side=min_size)
-    seed, demands = resolve_seed(rng), cusum_demands(settings, ties, nan_policy)
+    seed, assumptions = resolve_seed(rng), cusum_assumptions(settings, ties, nan_policy)
     panel = as_panel(x, dim, margin_dim)
     check_segmentable(settings, level, panel.n)
     # A target that needs more rows than is usual is judged by the whole series, not by its pieces.
-    if 2 * min_size < (usual := min(demands.reliable_rows, BaseTarget.reliable_rows)):
-        warn(demands.few_rows(f"with {2 * min_size} rows (fewer than {usual})"))
-        demands = replace(demands, reliable_rows=0)
-    panel = screened(panel, demands)
+    if 2 * min_size < (usual := min(assumptions.reliable_rows, BaseTarget.reliable_rows)):
+        warn(assumptions.few_rows(f"with {2 * min_size} rows (fewer than {usual})"))
+        assumptions = replace(assumptions, reliable_rows=0)
+    panel = screened(panel, assumptions)
     settings = placed(settings, panel.labels, many=bool(panel.cell_dims))
     check_test_fits(settings, panel.n, panel.d)
 
     seconds, most = 2 * cusum_seconds(settings, panel.n, panel.d), panel.n // min_size
     announce_if_long(seconds * panel.cell_count, cheaper_tests(settings, panel.n, panel.cell_count))
-    cells = Cells(panel, demands, seed, seconds, compute=compute, progress=progress)
+    cells = Cells(panel, assumptions, seed, seconds, compute=compute, progress=progress)
     attrs = provenance("segment", level=level, min_size=min_size, confidence_level=confidence_level)
-    attrs |= settings_attrs(settings, panel.n, panel.d, may_have_gaps(panel, demands))
+    attrs |= settings_attrs(settings, panel.n, panel.d, may_have_gaps(panel, assumptions))
     is_wanted_now = compute and not panel.is_lazy and not panel.cell_dims
     if is_wanted_now:
-        series = rank_series(panel.values, seed, 0, keep_ties=demands.ties == "max")
+        series = rank_series(panel.values, seed, 0, keep_ties=assumptions.ties == "max")
         test = partial(_test_in_parallel, cells, settings.for_series(series), progress)
         changes = changes_in(test, levels, series)
         table = regime_table(settings.for_series(series), dates, series, changes)

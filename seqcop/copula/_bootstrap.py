@@ -35,7 +35,7 @@ from seqcop.execution._results import finished, labelled, point_coords, provenan
 from seqcop.execution._scheduler import announce_if_long
 from seqcop.panel._labels import labels_of
 from seqcop.panel._panel import as_panel
-from seqcop.preparation._screening import Demands, screened
+from seqcop.preparation._screening import Assumptions, screened
 
 _SECONDS_PER_VALUE = 1.5e-7  # to draw and rank it
 _SECONDS_PER_CALL = 1e-3  # a guess at a user's function
@@ -52,9 +52,9 @@ _COPULA = Field("estimate", "copula", ("u",))
 _REPLICATES = Field("replicates", "bootstrap replicate of the copula process", ("u", "replicate"))
 
 
-def _demands(ties: str, nan_policy: str) -> Demands:
+def _assumptions(ties: str, nan_policy: str) -> Assumptions:
     advice = "this bootstrap holds only for independent rows: its intervals may be too short"
-    return Demands.checked(ties, nan_policy, FEWEST_ROWS, independent_rows=advice)
+    return Assumptions.checked(ties, nan_policy, FEWEST_ROWS, independent_rows=advice)
 
 
 @keeping_warnings
@@ -120,8 +120,8 @@ def bootstrap(
     0.22, from 0.07 to 0.34
     """
     smoothing, count = resolve_sampling(smoothing), n_resamples
-    seed, demands = resolve_seed(rng), _demands(ties, nan_policy)
-    panel = screened(as_panel(x, dim, margin_dim), demands)
+    seed, assumptions = resolve_seed(rng), _assumptions(ties, nan_policy)
+    panel = screened(as_panel(x, dim, margin_dim), assumptions)
     check_columns(statistic, panel.d)
     components = _components(statistic, panel.n, panel.d)
     own = {} if components is None else {"component": len(components)}
@@ -131,7 +131,7 @@ def bootstrap(
     )
     cells = Cells(
         panel,
-        demands,
+        assumptions,
         seed,
         seconds,
         count * own.get("component", 1),
@@ -247,14 +247,14 @@ def bootstrap_process(
     """
     smoothing, count = resolve_sampling(smoothing), n_resamples
     estimating = smoothing if estimator is None else resolve_smoothing(estimator)
-    seed, demands = resolve_seed(rng), _demands(ties, nan_policy)
-    panel = screened(as_panel(x, dim, margin_dim), demands)
+    seed, assumptions = resolve_seed(rng), _assumptions(ties, nan_policy)
+    panel = screened(as_panel(x, dim, margin_dim), assumptions)
     points = evaluation_points(u, panel.d)
 
     per_row = _SECONDS_PER_VALUE * panel.d + len(points) * estimating.seconds_per_weight(panel.n)
     seconds = count * (1e-4 + panel.n * per_row)
     cells = Cells(
-        panel, demands, seed, seconds, count * len(points), compute=compute, progress=progress
+        panel, assumptions, seed, seconds, count * len(points), compute=compute, progress=progress
     )
     announce_if_long(seconds * cells.count, _CHEAPER)
     at = cells.along("u", points, 2**16)

@@ -28,7 +28,7 @@ from seqcop.execution._results import (
 )
 from seqcop.execution._scheduler import announce_if_long
 from seqcop.panel._panel import as_panel
-from seqcop.preparation._screening import Demands, screened
+from seqcop.preparation._screening import Assumptions, screened
 
 _DRAWS_TO_A_STREAM = 2**16  # changing it changes seeded results
 _CHEAPER = Message("fewer points, `smoothing='beta'` or 'none', or a cluster")
@@ -99,12 +99,14 @@ def empirical_copula(
     [0.029]
     """
     smoothing = resolve_smoothing(smoothing, rank_offset)
-    seed, demands = tie_seed(rng), Demands.checked(ties, nan_policy, 1, estimator=True)
-    panel = screened(as_panel(x, dim, margin_dim), demands)
+    seed, assumptions = tie_seed(rng), Assumptions.checked(ties, nan_policy, 1, estimator=True)
+    panel = screened(as_panel(x, dim, margin_dim), assumptions)
     points = evaluation_points(u, panel.d)
 
     seconds = len(points) * panel.n * smoothing.seconds_per_weight(panel.n) / 4
-    cells = Cells(panel, demands, seed, seconds, len(points), compute=compute, progress=progress)
+    cells = Cells(
+        panel, assumptions, seed, seconds, len(points), compute=compute, progress=progress
+    )
     announce_if_long(seconds * cells.count, _CHEAPER)
     at = cells.along("u", points, cells.chunk_length(len(points), seconds))
     estimate = cells.each("copula", partial(estimate_of, smoothing), at)
@@ -170,14 +172,16 @@ def partial_derivatives(
     """
     smoothing = resolve_smoothing(smoothing, rank_offset)
     estimator = resolve_derivatives(derivatives, smoothing)
-    seed, demands = tie_seed(rng), Demands.checked(ties, nan_policy, 1, estimator=True)
-    panel = screened(as_panel(x, dim, margin_dim), demands)
+    seed, assumptions = tie_seed(rng), Assumptions.checked(ties, nan_policy, 1, estimator=True)
+    panel = screened(as_panel(x, dim, margin_dim), assumptions)
     points = evaluation_points(u, panel.d)
 
     seconds = points.size * panel.n * smoothing.seconds_per_weight(panel.n) / 2
     if getattr(estimator, "smooth", "") == "after":
         seconds += points.size * (3e-4 + 2e-8 * min((8 * math.sqrt(panel.n)) ** panel.d, 2**22))
-    cells = Cells(panel, demands, seed, seconds, points.size, compute=compute, progress=progress)
+    cells = Cells(
+        panel, assumptions, seed, seconds, points.size, compute=compute, progress=progress
+    )
     announce_if_long(seconds * cells.count, _CHEAPER)
     at = cells.along("u", points, cells.chunk_length(len(points), seconds))
     evaluate = partial(_derivatives_of, smoothing, estimator)
@@ -257,13 +261,15 @@ def sample(
     """
     size, smoothing = check_integer("size", size), resolve_sampling(smoothing)
     _limits.check_limit("size", size, _limits.MOST_DRAWS, "draw in several calls")
-    seed, demands = resolve_seed(rng), Demands.checked(ties, nan_policy, 1, estimator=True)
-    panel = screened(as_panel(x, dim, margin_dim), demands)
+    seed, assumptions = resolve_seed(rng), Assumptions.checked(ties, nan_policy, 1, estimator=True)
+    panel = screened(as_panel(x, dim, margin_dim), assumptions)
     if compute and not panel.is_lazy:
         _limits.check_fits_in_memory(8 * panel.cell_count * size * panel.d)
 
     values = size * panel.d
-    cells = Cells(panel, demands, seed, 1e-7 * values, values, compute=compute, progress=progress)
+    cells = Cells(
+        panel, assumptions, seed, 1e-7 * values, values, compute=compute, progress=progress
+    )
     numbers = cells.numbered("draw", size, _DRAWS_TO_A_STREAM)
     draws = cells.each("sample", partial(_draws_of, smoothing), numbers)
     attrs = provenance("sample", smoothing=smoothing.name)

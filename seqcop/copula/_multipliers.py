@@ -15,7 +15,7 @@ from seqcop.core.resampling._streams import resolve_seed
 from seqcop.execution._executor import Cells, Field
 from seqcop.execution._results import finished, labelled, provenance, single_variable
 from seqcop.panel._panel import as_panel
-from seqcop.preparation._screening import Demands, screened
+from seqcop.preparation._screening import Assumptions, screened
 
 BANDWIDTH = Field("bandwidth", "bandwidth of the multipliers")
 
@@ -126,10 +126,10 @@ def multiplier_bandwidth(
     13
     """
     resampling = Resampling(kind, 0)
-    seed, demands = tie_seed(rng), Demands.checked(ties, nan_policy, FEWEST_ROWS)
-    panel = screened(as_panel(x, dim, margin_dim, fewest_margins=1), demands)
+    seed, assumptions = tie_seed(rng), Assumptions.checked(ties, nan_policy, FEWEST_ROWS)
+    panel = screened(as_panel(x, dim, margin_dim, fewest_margins=1), assumptions)
     seconds = 5e-4 + 1e-6 * panel.n * panel.d
-    cells = Cells(panel, demands, seed, seconds, compute=compute, progress=progress)
+    cells = Cells(panel, assumptions, seed, seconds, compute=compute, progress=progress)
     variables = cells.variables(cells.each("bandwidth", resampling.bandwidth_for), [BANDWIDTH])
     result = labelled(cells, variables, {}, provenance("multiplier_bandwidth"))
     bandwidth = single_variable(finished(result, cells, compute, progress), "bandwidth")

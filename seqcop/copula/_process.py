@@ -34,7 +34,7 @@ from seqcop.execution._long_names import with_long_names
 from seqcop.execution._results import labelled, point_coords, provenance
 from seqcop.panel._labels import labels_at
 from seqcop.panel._panel import as_panel
-from seqcop.preparation._screening import Demands, screened
+from seqcop.preparation._screening import Assumptions, screened
 
 _LONG_NAMES = {
     "s": "share of the rows before the window",
@@ -133,10 +133,10 @@ def sequential_process(
     if copula is not None and not callable(copula):
         raise TypeError(f"copula must be a function of (P, d) points; got {shown(copula)}")
     seed = resolve_seed(rng)
-    demands = Demands.checked(
+    assumptions = Assumptions.checked(
         ties, nan_policy, resampling.fewest_rows, stationary=True, bandwidth=resampling.bandwidth
     )
-    panel = screened(as_panel(x, dim, margin_dim), demands)
+    panel = screened(as_panel(x, dim, margin_dim), assumptions)
     n, points = panel.n, evaluation_points(u, panel.d)
     check_resampling_fits(resampling, n)
 
@@ -146,7 +146,7 @@ def sequential_process(
     )
     first, last = tolerant_floor(n * s), tolerant_floor(n * t)
     axes = {"s": np.column_stack([s, first]), "t": np.column_stack([t, last]), "u": points}
-    cells, lengths = process_cells(panel, demands, seed, settings, axes, fixed)
+    cells, lengths = process_cells(panel, assumptions, seed, settings, axes, fixed)
     variables = process_variables(cells, settings, axes, lengths, known)
     coords = point_coords(points) | {
         "s": s,

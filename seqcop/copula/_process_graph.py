@@ -24,7 +24,7 @@ from seqcop.execution._block import as_range
 from seqcop.execution._executor import Cells, Field
 from seqcop.execution._steps import Step
 from seqcop.panel._panel import Panel
-from seqcop.preparation._screening import Demands
+from seqcop.preparation._screening import Assumptions
 
 AXES = ("s", "t", "u", "replicate")
 _ESTIMATE = Field("estimate", "copula of the window", AXES[:3])
@@ -46,7 +46,7 @@ class ProcessSettings:
 
 def process_cells(
     panel: Panel,
-    demands: Demands,
+    assumptions: Assumptions,
     seed: int,
     settings: ProcessSettings,
     axes: dict[str, Floats],
@@ -60,7 +60,7 @@ def process_cells(
     seconds = sizes["s"] * sizes["t"] / 2 * per_window
     lengths = process_chunks(sizes, fixed, panel.n, seconds / panel.cell_count)
     values = math.prod(lengths[axis] for axis in axes) * (lengths["replicate"] + panel.n)
-    return Cells(panel, demands, seed, seconds, values), lengths
+    return Cells(panel, assumptions, seed, seconds, values), lengths
 
 
 def process_variables(

@@ -55,7 +55,7 @@ class Requirements(Protocol):
 
 
 class Cells:
-    """A panel in blocks of cells. Without `demands`, nothing is asked of the values.
+    """A panel in blocks of cells. Without `assumptions`, nothing is asked of the values.
 
     `seconds` and `values` are one cell's rough computing time and the size of its result; unless
     the work is done on `whole_blocks`, Python's time for a cell is added. `streams` replaces the
@@ -68,7 +68,7 @@ class Cells:
     def __init__(
         self,
         panel: Panel,
-        demands: Requirements | None,
+        assumptions: Requirements | None,
         seed: int,
         seconds: float,
         values: int = 1,
@@ -94,8 +94,8 @@ class Cells:
         self._cuts: Cuts = dict(zip(self._dims, chunks, strict=True))
         if streams is None:
             streams = np.arange(self.count).reshape(panel.cell_shape)
-        screen = demands.screen(panel) if demands and panel.is_lazy else None
-        asked = (demands.fewest_rows, demands.ties == "max") if demands else (1, False)
+        screen = assumptions.screen(panel) if assumptions and panel.is_lazy else None
+        asked = (assumptions.fewest_rows, assumptions.ties == "max") if assumptions else (1, False)
         inputs = self._cut(streams, self._cuts), self.constant(screen), *self._columns(panel.values)
         self.blocks = apply("block", partial(_block, seed, *asked), *inputs)
 

@@ -20,7 +20,7 @@ from seqcop.panel._panel import Panel
 from seqcop.preparation._model import MODEL_SIZE, STATE_SIZE, Plan
 from seqcop.preparation._plan import plan_for
 from seqcop.preparation._prepare import SECONDS_PER_VALUE
-from seqcop.preparation._screening import Demands, screened
+from seqcop.preparation._screening import Assumptions, screened
 from seqcop.preparation._shocks import apply, fit, removed_by
 
 _VALUES = Field("values", "", ("time", "margin"))
@@ -48,7 +48,7 @@ def first_rows(panel: Panel, count: int) -> Panel:
 
 def forward_shocks(
     panel: Panel,
-    faults: Demands,
+    faults: Assumptions,
     learning_rows: int,
     preparation: dict[str, Any] | None,
     previous: xr.Dataset | None,

@@ -27,7 +27,7 @@ from seqcop.monitoring._watch import continued_paths
 from seqcop.panel._groups import pairs_of
 from seqcop.panel._panel import Panel
 from seqcop.preparation._prepare import REMOVED_ATTRS
-from seqcop.preparation._screening import Demands
+from seqcop.preparation._screening import Assumptions
 
 _UPDATE_SECONDS = 0.02
 _LEARNED = ("threshold", "learning_pvalue", "window_scale")
@@ -42,15 +42,15 @@ def learning_cells(
     if shocks.removed is not None:
         removed = xr.Variable((*panel.cell_dims, "column"), shocks.removed, REMOVED_ATTRS)
         learning = replace(learning, removed=removed)
-    demands, seconds = Demands("random", "omit", request.fewest_rows), _UPDATE_SECONDS
+    assumptions, seconds = Assumptions("random", "omit", request.fewest_rows), _UPDATE_SECONDS
     if is_new:
-        learning, demands = screened_learning(request, first_rows(panel, m), learning)
+        learning, assumptions = screened_learning(request, first_rows(panel, m), learning)
         seconds = _threshold_seconds(request.settings, m, 2 if request.pairwise else panel.d)
     if request.pairwise:
         learning = pairs_of(learning)
     cheaper = Message("fewer `n_resamples`, a shorter horizon or fewer cells")
     announce_if_long(seconds * learning.cell_count, cheaper)
-    return Cells(learning, demands, request.seed, seconds, panel.n * panel.d, **running)
+    return Cells(learning, assumptions, request.seed, seconds, panel.n * panel.d, **running)
 
 
 def _threshold_seconds(settings: MonitorSettings, m: int, d: int) -> float:

@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from seqcop.changes._demands import cusum_demands
+from seqcop.changes._assumptions import cusum_assumptions
 from seqcop.core._diagnostics import Diagnostic, Message, joined, message_of, some
 from seqcop.core._errors import warn
 from seqcop.monitoring._options import AFRESH, Request
 from seqcop.panel._calendar import dates_of
 from seqcop.panel._dates import row_of, span_of
 from seqcop.panel._panel import Panel
-from seqcop.preparation._screening import Demands, prices_in, screened
+from seqcop.preparation._screening import Assumptions, prices_in, screened
 
 UNSTEADY_AT = 0.01  # the p-value of a change within the learning rows that earns a warning
 _RELIABLE_ROWS = 50
@@ -55,12 +55,12 @@ def _rows_before(labels: NDArray[Any], start: str) -> int:
     return rows
 
 
-def screened_learning(request: Request, raw: Panel, shocks: Panel) -> tuple[Panel, Demands]:
+def screened_learning(request: Request, raw: Panel, shocks: Panel) -> tuple[Panel, Assumptions]:
     """Check a new monitor's learning rows, given as they came and as they were prepared."""
     _warn_of_raw_rows(request, raw)
     remedy = "" if request.preparation else "; `prepare='auto'` removes that"
-    demands = replace(
-        cusum_demands(request.learning_test, "random", "omit", columns=2 * request.pairwise),
+    assumptions = replace(
+        cusum_assumptions(request.learning_test, "random", "omit", columns=2 * request.pairwise),
         ties="random",
         fewest_rows=request.fewest_rows,
         independent_rows=Message("the monitor will ring falsely too often" + remedy),
@@ -68,7 +68,7 @@ def screened_learning(request: Request, raw: Panel, shocks: Panel) -> tuple[Pane
         when_short="the monitor learns little: it is slow to ring, and its level is rough",
     )
     try:
-        return screened(shocks, demands, drop_rows=False), demands
+        return screened(shocks, assumptions, drop_rows=False), assumptions
     except ValueError as error:
         place = f"in the learning rows, before {request.start}"
         raise ValueError(joined(": ", [place, message_of(error)])) from None

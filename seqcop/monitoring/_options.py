@@ -23,7 +23,7 @@ from seqcop.monitoring._threshold import SPENT_SHARE, most_exceedances
 from seqcop.panel._labels import label_text
 from seqcop.preparation._model import MODEL, STATE, Step
 from seqcop.preparation._plan import STEP_NAMES, forced_steps, texts_of
-from seqcop.preparation._screening import Demands
+from seqcop.preparation._screening import Assumptions
 
 # Raise the first number with any change to the detector, whose old scales would then be wrong.
 LAYOUT = f"2-{zlib.crc32(str([MODEL.descr, STATE.descr]).encode()):08x}"
@@ -54,9 +54,11 @@ class Request:
         return max(_FEWEST_LEARNING_ROWS, 2 * self.settings.shortest_side)
 
     @property
-    def faults(self) -> Demands:
+    def faults(self) -> Assumptions:
         """What all rows are checked for. Only the learning rows' ties earn a warning."""
-        return Demands("raise" if self.ties == "raise" else "max", self.nan_policy, fewest_rows=1)
+        return Assumptions(
+            "raise" if self.ties == "raise" else "max", self.nan_policy, fewest_rows=1
+        )
 
     def attrs(self, d: int) -> dict[str, Any]:
         settings = self.settings

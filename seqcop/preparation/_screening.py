@@ -72,9 +72,6 @@ class Assumptions:
             raise ValueError(f"too few {rows}: got {count}, and need at least {self.fewest_rows}")
 
 
-Demands = Assumptions
-
-
 class Screen:
     """Checks blocks of cells, with the labels that its messages need but not the data."""
 

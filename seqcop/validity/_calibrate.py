@@ -20,7 +20,7 @@ from seqcop.execution._results import provenance
 from seqcop.execution._scheduler import announce_if_long, run
 from seqcop.panel._calendar import Clock
 from seqcop.panel._panel import Panel, as_panel
-from seqcop.preparation._screening import Demands, screened
+from seqcop.preparation._screening import Assumptions, screened
 from seqcop.validity._detection import Rejection
 from seqcop.validity._lookalike import Lookalike
 from seqcop.validity._seasons import Seasons
@@ -114,9 +114,11 @@ def calibrate(
     if change == 0:
         raise ValueError("change must not be 0: the rate without a change is always reported")
     fewest, bandwidth = max(_FEWEST_ROWS, settings.fewest_rows), settings.resampling.bandwidth
-    demands = Demands.checked(ties, nan_policy, fewest, stationary=True, bandwidth=bandwidth)
+    assumptions = Assumptions.checked(
+        ties, nan_policy, fewest, stationary=True, bandwidth=bandwidth
+    )
     seed, panel = resolve_seed(rng), _one_series(x, dim, margin_dim)
-    series = rank_series(screened(panel, demands, drop_rows=False).values, seed, 0)
+    series = rank_series(screened(panel, assumptions, drop_rows=False).values, seed, 0)
     n = series.n
     check_test_fits(settings, n, panel.d)
     if not 0 < (n_before := int(tolerant_floor(np.array(n * at)))) < n:

@@ -1,4 +1,4 @@
-"""What a change-point test asks of its data, and its own warnings about them."""
+"""What a change-point test assumes of its data, and its own diagnostics of them."""
 
 from functools import partial
 from typing import Any
@@ -8,15 +8,15 @@ from seqcop.core._diagnostics import Diagnostic, Message
 from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.ranks._series import RankedSeries, rank_series
 from seqcop.core.targets._base import BaseTarget
-from seqcop.preparation._screening import Demands
+from seqcop.preparation._screening import Assumptions
 
 _MOST_FALSE_ALARMS = 0.07  # of the shuffles, at the 5% level
 _WIDEST_USUAL = 12  # independent rows hardly ever get a wider automatic bandwidth
 
 
-def cusum_demands(
+def cusum_assumptions(
     settings: CusumSettings, ties: Any, nan_policy: Any, *, columns: int | None = None, **more: Any
-) -> Demands:
+) -> Assumptions:
     """`columns` is how many are tested at a time, if not all.
 
     Ties need no breaking, and get no warning, where no target reads the ranks.
@@ -33,7 +33,7 @@ def cusum_demands(
     test = "asymptotic test" if method == "asymptotic" else "multiplier test"
     if frailest.reliable_rows > BaseTarget.reliable_rows:
         test += f" of {frailest.label}"
-    return Demands.checked(
+    return Assumptions.checked(
         ties,
         nan_policy,
         settings.fewest_rows,
