@@ -69,6 +69,7 @@ class _Fitter:
 
     def __init__(self, calendar: Calendar, plan: Plan, breaks: Floats, cells: Integers) -> None:
         self.calendar, self.plan, self.breaks, self.cells = calendar, plan, breaks, cells
+        self.draws: Floats | None = None  # of the tied columns
 
     def periods(self, columns: Floats) -> Floats:
         """A column without a clear cycle tries the clearest one in its cell."""
@@ -121,18 +122,17 @@ class _Fitter:
         models["tie_key"] = _ties.tie_keys(columns, self.cells[which])
         models["tie_table"] = tie_tables(ordered)
         low, high = _ties.intervals(columns, models, self.calendar.times)
-        draws = _ties.uniforms(models, self.calendar)
+        self.draws = draws = _ties.uniforms(models, self.calendar)
         middles = _ties.middles(low, high, draws, models)
         choose_level(middles, self.calendar, self.plan, self.breaks[which], models)
         refit_level(_ties.drawn(low, high, draws), self.calendar, self.plan, models)
         if (is_moving := models["removed"] > 0).any():
-            moving, bounds = models[is_moving], np.array([low[is_moving], high[is_moving]])
+            moving = models[moved := subset(is_moving)]
+            intervals = low[moved], high[moved], draws[moved]
             for _ in range(_TIE_REFITS):
-                level, spread = level_and_spread(self.calendar, moving)
-                lower, upper = (bounds - level) / spread
-                scores = level + spread * _ties.drawn(lower, upper, draws[is_moving])
+                scores = _ties.drawn(*intervals, *level_and_spread(self.calendar, moving))
                 refit_level(scores, self.calendar, self.plan, moving)
-            models[is_moving] = moving
+            models[moved] = moving
         _ties.fit_floors(high, models, self.calendar.times)
         return models
 
@@ -156,22 +156,26 @@ def fit_anomalies(
             models[which] = fit(
                 np.flatnonzero(is_chosen), columns[which], ordered[which], models[which]
             )
-    standard = standardised(columns, calendar, models)
+    standard = standardised(columns, calendar, models, fitter.draws)
     tables = score_tables(standard)
     models["score_table"] = tables * ~look_normal(standard, tables)[:, None, None]
     return _scored(standard, models)
 
 
-def standardised(columns: Floats, calendar: Calendar, models: Records) -> Floats:
+def standardised(
+    columns: Floats, calendar: Calendar, models: Records, draws: Floats | None = None
+) -> Floats:
     """On the working scale, less the level and over the spread."""
     level, spread = level_and_spread(calendar, models)
     is_tied, result = models["tie_key"] > 0, np.empty(columns.shape)
-    plain = subset(~is_tied)
-    result[plain] = (_on_scale(columns[plain], models[plain]) - level[plain]) / spread[plain]
-    if len(tied := np.flatnonzero(is_tied)):
-        bounds = _ties.intervals(columns[tied], models[tied], calendar.times)
-        low, high = ((bound - level[tied]) / spread[tied] for bound in bounds)
-        result[tied] = _ties.drawn(low, high, _ties.uniforms(models[tied], calendar))
+    plain, tied = subset(~is_tied), subset(is_tied)
+    result[plain] = _on_scale(columns[plain], models[plain])
+    if len(own := models[tied]):
+        low, high = _ties.intervals(columns[tied], own, calendar.times)
+        draws = _ties.uniforms(own, calendar) if draws is None else draws
+        result[tied] = _ties.drawn(low, high, draws, level[tied], spread[tied])
+    result -= level
+    result /= spread
     return result
 
 

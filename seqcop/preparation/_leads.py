@@ -4,13 +4,10 @@ Functions take (cell, column, row) anomalies and shocks, and (cell, column) mode
 terms are the column's own lags, because their sizes change once a lead is known.
 """
 
-import math
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from seqcop.core._types import Flags, Floats, Integers
-from seqcop.core.machine._jit import inplace_kernel, subroutine
+from seqcop.core._types import Flags, Floats
 from seqcop.preparation._model import (
     FEWEST_VALUES,
     LONGEST_LEAD,
@@ -19,101 +16,84 @@ from seqcop.preparation._model import (
     Records,
     mark,
 )
-from seqcop.preparation._regression import (
-    TINY,
-    add_regressor,
-    dot,
-    size_of,
-    start_residuals,
-    workspace,
-)
+from seqcop.preparation._regression import TINY, applied, whitening
 
 _FIRST_COST = 3.0  # and log n, and more for a later lag or a choice among many columns
 
 
 def _history(anomalies: Floats, recent: Floats) -> Floats:
-    """The recent values and then these, with zeros in the gaps."""
     history = np.concatenate([recent, anomalies], axis=2)
     np.copyto(history, 0.0, where=np.isnan(history))
     return history
 
 
-@subroutine
-def _lagged(history: Floats, lag: int, is_seen: Flags, out: Floats) -> None:
-    """Zeros in the column's gaps, and everywhere for lag 0."""
-    earlier = history[LONGEST_LEAD - lag :]
-    for i in range(len(is_seen)):
-        out[i] = earlier[i] * (is_seen[i] & (lag > 0))
-
-
-@subroutine
-def _best_lead(
-    history: Floats, j: int, is_seen: Flags, seen: int, work: Floats, count: int
-) -> tuple[int, int]:
-    """The column and the lag that add most to `count` regressors; lag 0 if none clearly helps."""
-    rest, lagged = work[-1][: len(is_seen)], work[-2][: len(is_seen)]
-    squares, most, best = dot(rest, rest) + TINY, _FIRST_COST * (count == LONGEST_LEAD), (0, 0)
-    for source in range(len(history)):
-        for lag in range(1, 1 if source == j and count == LONGEST_LEAD else LONGEST_LEAD + 1):
-            _lagged(history[source], lag, is_seen, lagged)
-            left = length = dot(lagged, lagged)
-            for k in range(count):
-                left -= dot(lagged, work[k]) ** 2
-            share = min(dot(lagged, rest) ** 2 / (left * squares), 1 - 1e-12)
-            cost = math.log(seen) + 2 * math.log((len(history) - 1) * lag * lag)
-            gain = -seen * math.log1p(-share) - cost
-            if left > 1e-9 * length and gain > most:
-                most, best = gain, (source, lag)
-    return best
-
-
-@inplace_kernel
-def _fit_leads(
-    history: Floats, shocks: Floats, is_seen: Flags, counts: Integers, work: Floats, terms: Floats
-) -> None:
-    """Add lagged values while one clearly helps. `terms` start with the own lags in use."""
-    rest = work[-1]
-    for cell in range(len(shocks)):
-        for j in range(shocks.shape[1]):
-            seen, count, own = is_seen[cell, j], counts[cell, j], terms[cell, j]
-            start_residuals(rest, shocks[cell, j])
-            for k in range(MOST_LEAD_TERMS if count >= 3 * FEWEST_VALUES else 0):
-                if k >= LONGEST_LEAD:
-                    own[0, k], own[1, k] = _best_lead(history[cell], j, seen, count, work, k)
-                    if not own[1, k]:
-                        break
-                _lagged(history[cell, int(own[0, k])], int(own[1, k]), seen, work[k])
-                add_regressor(work, k, rest)
-                for m in range(k + 1):
-                    own[2, m] = size_of(work, m)
+def _lagged(history: Floats) -> Floats:
+    """A (cell, column, lag - 1, row) view."""
+    return sliding_window_view(history, history.shape[2] - LONGEST_LEAD, axis=2)[:, :, -2::-1]
 
 
 def fit_leads(anomalies: Floats, shocks: Floats, models: Records) -> None:
     cells, d, n = anomalies.shape
-    if d == 1:
-        return
-    history, is_seen = _history(anomalies, np.zeros((cells, d, LONGEST_LEAD))), shocks == shocks
-    terms, own = np.zeros((cells, d, 3, MOST_LEAD_TERMS)), np.arange(1, LONGEST_LEAD + 1)
-    columns, lags, sizes = np.moveaxis(terms, 2, 0)
-    columns[..., :LONGEST_LEAD] = np.arange(d)[:, None]
-    lags[..., :LONGEST_LEAD] = own * (own <= models["order"][..., None])
-    counts, work = np.count_nonzero(is_seen, axis=2), workspace(n, MOST_LEAD_TERMS)
-    _fit_leads(history, np.where(is_seen, shocks, 0.0), is_seen, counts, work, terms)
-    lags[..., :LONGEST_LEAD], is_led = own, lags[..., LONGEST_LEAD] > 0
-    terms[~is_led] = 0
-    models["lead_count"] = np.count_nonzero(lags, axis=2)
-    models["lead_column"], models["lead_lag"], models["lead_size"] = columns, lags, sizes
-    mark(models, SERIAL, is_led)
+    lagged = _lagged(_history(anomalies, np.zeros((cells, d, LONGEST_LEAD)))).reshape(cells, -1, n)
+    is_seen = ~np.isnan(shocks)
+    targets = np.where(is_seen, shocks, 0.0)
+    sums = is_seen.astype(np.float64) @ (lagged**2).mT, targets @ lagged.mT
+    for j in range(d if d > 1 else 0):
+        _fit_column(lagged, is_seen[:, j], targets[:, j], *(s[:, j] for s in sums), j, models[:, j])
+
+
+def _fit_column(
+    lagged: Floats,
+    is_seen: Flags,
+    shocks: Floats,
+    lengths: Floats,
+    products: Floats,
+    j: int,
+    models: Records,
+) -> None:
+    """Add the (cell, source, row) lagged value that helps most, as long as it clearly does.
+
+    `lengths` are their sums of squares where the shocks are seen, and `products` with the shocks.
+    """
+    sources, lags = np.divmod(np.arange(lagged.shape[1]), LONGEST_LEAD)
+    counts, squares = is_seen.sum(axis=1, keepdims=True), np.vecdot(shocks, shocks)[:, None]
+    which = np.flatnonzero(counts >= 3 * FEWEST_VALUES)
+    chosen = np.tile(np.flatnonzero(sources == j), (len(which), 1))
+    is_own = lags[:LONGEST_LEAD, None] < models["order"][:, None, None]
+    crosses = ((lagged[:, sources == j] * is_seen[:, None]) @ lagged.mT * is_own)[which]
+    for count in range(LONGEST_LEAD, MOST_LEAD_TERMS + 1):
+        triangles = whitening(np.take_along_axis(crosses, chosen[:, None], axis=2))
+        weights, known = applied(triangles, products[which[:, None], chosen]), triangles @ crosses
+        if count > LONGEST_LEAD:
+            models["lead_count"][which] = count
+            models["lead_size"][which, :count] = applied(triangles.mT, weights)
+            models["lead_column"][which, :count] = sources[chosen]
+            models["lead_lag"][which, :count] = 1 + lags[chosen]
+        left = lengths[which] - (known**2).sum(axis=1)
+        left = np.where(left > 1e-9 * lengths[which], left, np.inf)
+        # An exact lead leaves only rounding errors, in which no other must be found.
+        rest = squares[which] * (1 + 1e-9) - np.vecdot(weights, weights)[:, None]
+        shares = (products[which] - applied(known.mT, weights)) ** 2 / (left * (rest + TINY))
+        costs = np.log(counts[which]) + 2 * np.log(sources[-1] * (1 + lags) ** 2)
+        gains = -counts[which] * np.log1p(-shares.clip(0, 1 - 1e-12)) - costs
+        if count == LONGEST_LEAD:
+            gains = np.where(sources == j, 0.0, gains - _FIRST_COST)
+        if not (going := gains.max(axis=1) > 0).any():
+            break
+        which, best = which[going], gains[going].argmax(axis=1)
+        chosen = np.column_stack([chosen[going], best])
+        added = applied(lagged[which], lagged[which, best] * is_seen[which])
+        crosses = np.hstack([crosses[going], added[:, None]])
+    mark(models, SERIAL, models["lead_count"] > 0)
 
 
 def remove_leads(anomalies: Floats, shocks: Floats, models: Records, states: Records) -> None:
     history = _history(anomalies, states["recent"])
-    states["recent"] = history[..., -LONGEST_LEAD:]
-    windows = sliding_window_view(history, anomalies.shape[2], axis=2)
+    states["recent"], lagged = history[..., -LONGEST_LEAD:], _lagged(history)
     for k in range(int(models["lead_count"].max(initial=0))):
         cells, columns = np.nonzero(models["lead_count"] > k)
         sources, lags, sizes = (
             models[name][cells, columns, k] for name in ("lead_column", "lead_lag", "lead_size")
         )
-        earlier = windows[cells, sources.astype(int), LONGEST_LEAD - lags.astype(int)]
+        earlier = lagged[cells, sources.astype(int), lags.astype(int) - 1]
         shocks[cells, columns] -= sizes[:, None] * earlier

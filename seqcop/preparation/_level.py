@@ -111,7 +111,7 @@ class Backfit:
                     change = self._sizes(relative, SPREAD, c, is_choosing)
                     models["harmonics"][:, SPREAD, c, : change.shape[1]] += change
                     logs += cycle.shrink(residuals, change)
-        variance, _, deviances = ar1_fits(residuals, self._is_seen)
+        variance, _, deviances = ar1_fits(residuals, self._is_seen, np.empty((len(logs), 3))).T
         models["deviation"] = np.sqrt(variance)
         return deviances + 2 * logs
 

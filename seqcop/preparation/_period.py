@@ -1,5 +1,7 @@
 """Find a clear cycle in rows that have no dates: a sharp line in the periodogram."""
 
+import math
+
 import numpy as np
 from scipy.fft import next_fast_len, rfft
 
@@ -43,13 +45,13 @@ def _period_of(tapered: Floats, strengths: Floats) -> float:
     n, peak = len(tapered), int(strengths.argmax())
     size = next_fast_len(16 * n, real=True)
     near = np.arange((peak - 3) * size // (2 * n), min((peak + 3) * size // (2 * n), size // 2) + 1)
-    frequency = near[np.abs(rfft(tapered, size)[near]).argmax()] / size
+    frequency = int(near[np.abs(rfft(tapered, size)[near]).argmax()]) / size
     # The strongest line may be an overtone of a weaker one.
     overtone = 1
     for k in range(2, 7):
-        others = [round(2 * n * frequency * m / k) for m in range(1, k + 2) if np.gcd(m, k) == 1]
+        others = [round(2 * n * frequency * m / k) for m in range(1, k + 2) if math.gcd(m, k) == 1]
         if n * frequency / k >= FEWEST_CYCLES and any(strengths[b] > 0.5 for b in others if b <= n):
-            overtone = int(np.lcm(overtone, k))
+            overtone = math.lcm(overtone, k)
     period = min(overtone, int(n * frequency / FEWEST_CYCLES) or 1) / frequency
     usual = min((round(period), *_NATURAL_PERIODS), key=lambda length: abs(length - period))
     cycles_adrift = n * frequency * abs(period / usual - 1)

@@ -7,7 +7,7 @@ import numpy as np
 from seqcop.core._types import Flags, Floats, Integers
 from seqcop.core.machine._jit import inplace_kernel
 from seqcop.preparation._model import MOST_HARMONICS
-from seqcop.preparation._regression import RIDGE, ar1_fits
+from seqcop.preparation._regression import applied, ar1_fits, whitening
 
 _EMPTY_SLOT_WEIGHT = 1e-4  # keeps the season bounded where there are no rows
 _EVIDENCE = 9.0  # beyond Akaike's criterion; noise has this much in 1 of 200 series
@@ -24,22 +24,16 @@ def _waves(slot_count: int) -> Floats:
     return table
 
 
-def _applied(matrices: Floats, vectors: Floats) -> Floats:
-    """Column by column, so that no result depends on which columns share a block."""
-    return (matrices @ vectors[..., None])[..., 0]
-
-
 def season_by_slot(sizes: Floats, slot_count: int) -> Floats:
-    return _applied(_waves(slot_count).T[:, : sizes.shape[1]], sizes)
+    return applied(_waves(slot_count).T[:, : sizes.shape[1]], sizes)
 
 
-def _whitening(grams: Floats) -> Floats:
-    """The lower triangles that make waves orthonormal in their order. Zero ones stay zero."""
-    lengths = np.sqrt(np.diagonal(grams, axis1=1, axis2=2))
-    scales = 1 / np.where(lengths > 0, lengths, np.inf)
-    correlations, diagonal = grams * scales[:, None] * scales[..., None], np.arange(grams.shape[1])
-    correlations[:, diagonal, diagonal] = 1 + RIDGE
-    return np.tril(np.linalg.inv(np.linalg.cholesky(correlations))) * scales[:, None]
+def _slow_noise(residuals: Floats, counts: Floats, lengths: Integers) -> Floats:
+    """The spectrum at waves a few times each length, from the steps between blocks' sums."""
+    sums = np.zeros((len(residuals), residuals.shape[1] + 1))
+    np.cumsum(residuals, axis=1, out=sums[:, 1:])
+    steps = [np.diff(sums[:, ::length], 2) for length in lengths]
+    return np.column_stack([np.vecdot(s, s) for s in steps]) / (2 * np.maximum(counts - lengths, 1))
 
 
 @inplace_kernel
@@ -71,7 +65,7 @@ class SeasonFit:
         self._per_slot = self._slot_sums(kinds.astype(np.float64))
         self._counts = self._per_slot.sum(axis=1, keepdims=True)
         weights = np.maximum(self._per_slot, _EMPTY_SLOT_WEIGHT * self._counts / slot_count)
-        self._triangles = _whitening((self._waves * weights[:, None]) @ self._waves.T)
+        self._triangles = whitening((self._waves * weights[:, None]) @ self._waves.T)
 
     def _slot_sums(self, values: Floats) -> Floats:
         _add_by_slot(values, self._slots, sums := np.zeros((len(values), self._slot_count)))
@@ -79,12 +73,12 @@ class SeasonFit:
 
     def weights(self, values: Floats) -> Floats:
         """On the orthonormal waves, whose squares are what each explains beyond those before."""
-        return _applied(self._triangles, _applied(self._waves, self._slot_sums(values)))
+        return applied(self._triangles, applied(self._waves, self._slot_sums(values)))
 
     def sizes(self, weights: Floats, harmonics: Floats) -> Floats:
         """Of the waves, when each column has so many harmonics."""
         is_used = np.arange(weights.shape[1]) <= 2 * harmonics[:, None]
-        return _applied(self._triangles.mT, weights * (is_used & (harmonics[:, None] > 0)))
+        return applied(self._triangles.mT, weights * (is_used & (harmonics[:, None] > 0)))
 
     def add(self, values: Floats, sizes: Floats) -> None:
         if sizes.any():
@@ -97,13 +91,6 @@ class SeasonFit:
         _impose(values, self._is_seen, self._slots, np.exp(-logs), True)
         return np.vecdot(logs, self._per_slot)
 
-    def _slow_noise(self, residuals: Floats, length: int) -> Floats:
-        """The spectrum at waves a few times `length` long, from the steps between blocks' sums."""
-        blocks = (np.arange(n := residuals.shape[1]) // length).astype(np.uint32)
-        _add_by_slot(residuals, blocks, sums := np.zeros((len(residuals), n // length + 1)))
-        steps = sums[:, 1:-1] - sums[:, :-2]
-        return np.vecdot(steps, steps) / (2 * np.maximum(self._counts[:, 0] - length, 1))
-
     def harmonics(self, values: Floats, weights: Floats, doubt: float) -> Floats:
         """Akaike's choice, with each harmonic judged against the noise at its own frequency.
 
@@ -112,12 +99,13 @@ class SeasonFit:
         counts, orders = self._counts, np.arange(1, self.most + 1)
         most = (counts // _VALUES_A_HARMONIC).clip(1, self.most)
         self.add(residuals := values.copy(), -self.sizes(weights, most[:, 0]))
-        variance, rho, _ = ar1_fits(residuals, self._is_seen)[..., None]
+        fits = ar1_fits(residuals, self._is_seen, np.empty((len(values), 3)))
+        variance, rho = fits[:, :1], fits[:, 1:2]
         cosines = np.cos(2 * np.pi * orders / self.period)
         noise = variance * (1 - rho**2) / ((1 - rho) ** 2 + 2 * rho * (1 - cosines) + 1e-12)
-        for k in orders[12 * orders <= self.period]:  # slow waves, where memory may be longer
-            slow = self._slow_noise(residuals, int(self.period / (2 * k)))
-            noise[:, k - 1] = np.maximum(noise[:, k - 1], slow)
+        if slow := int(self.period // 12):  # waves at which memory may be longer
+            lengths = (self.period / (2 * orders[:slow])).astype(np.int64)
+            noise[:, :slow] = np.maximum(noise[:, :slow], _slow_noise(residuals, counts, lengths))
         explained = weights[:, 1::2] ** 2 + weights[:, 2::2] ** 2
         gains = (counts - 2 * most) * np.log1p(explained / (counts * noise))
         gains -= np.where(2 * orders < self.period, 4.0, 2.0)

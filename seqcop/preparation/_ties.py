@@ -5,6 +5,7 @@ Instead each gets a point drawn in its interval (Dunn and Smyth 1996), independe
 """
 
 import zlib
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -65,13 +66,14 @@ def intervals(columns: Floats, models: Records, times: Floats) -> tuple[Floats, 
     return low, high
 
 
-def drawn(low: Floats, high: Floats, draws: Floats) -> Floats:
-    """Standard normal values within the intervals."""
+def drawn(low: Floats, high: Floats, draws: Floats, *normal: Floats) -> Floats:
+    """Normal values within the intervals: standard ones, or of a given level and spread."""
     points, wide = high.copy(), np.flatnonzero(high - low > 1e-9)
-    low, high = low.take(wide), high.take(wide)
+    level, spread = [part.take(wide) for part in normal] or (0, 1)
+    low, high = (low.take(wide) - level) / spread, (high.take(wide) - level) / spread
     below = ndtr(low)
-    shares = below + draws.take(wide) * (ndtr(high) - below)
-    points.ravel()[wide] = ndtri(shares.clip(1e-300, 1 - 1e-16)).clip(low, high)
+    shares = (below + draws.take(wide) * (ndtr(high) - below)).clip(1e-300, 1 - 1e-16)
+    points.ravel()[wide] = level + spread * ndtri(shares).clip(low, high)
     return points
 
 
@@ -93,20 +95,18 @@ def fit_floors(high: Floats, models: Records, times: Floats) -> None:
     """
     for j in np.flatnonzero(models["term_count"]):
         model, seen = models[j], ~np.isnan(high[j])
-        scores, when, count = high[j, seen], times[seen], int(model["term_count"])
-        starts = {when[0], *model["term_time"][:count][model["term_is_step"][:count] > 0]}
+        scores, when = high[j][seen], times[seen]
+        rows = {0, *when.searchsorted(model["term_time"][model["term_is_step"] > 0]).tolist()}
         if int(model["removed"]) & TREND:
-            cuts = len(when) * np.arange(1, TREND_STRETCHES) // TREND_STRETCHES
-            taken = when.searchsorted(list(starts))
-            apart = np.abs(cuts[:, None] - taken).min(axis=1) >= cuts[0] / 2
-            starts |= set(when[cuts[apart]])
-        ordered = sorted(starts)
-        stretches = np.split(scores, when.searchsorted(ordered[1:]))
-        shares = [np.mean(stretch == scores.min()) for stretch in stretches]
+            cuts = [len(when) * k // TREND_STRETCHES for k in range(1, TREND_STRETCHES)]
+            rows |= {cut for cut in cuts if min(abs(cut - row) for row in rows) >= cuts[0] / 2}
+        starts, least = sorted(rows), scores.min()
+        stretches = [np.sort(scores[a:b]) for a, b in pairwise([*starts, len(when)])]
+        shares = [int(each.searchsorted(least, "right")) / len(each) for each in stretches]
         # A stretch that is all zeros shows no dependence, and must not blank out the others.
         share = max((share for share in shares if share < _NEARLY_ALL), default=0.0)
-        model["floor_count"] = len(ordered)
-        model["floors"][:, : len(ordered)] = (
-            ordered,
-            [np.sort(stretch)[max(0, round(share * len(stretch)) - 1)] for stretch in stretches],
+        floors = [each[max(0, round(share * len(each)) - 1)] for each in stretches]
+        model["floor_count"], model["floors"][:, : len(starts)] = (
+            len(starts),
+            (when[starts], floors),
         )

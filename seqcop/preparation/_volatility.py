@@ -22,7 +22,7 @@ from seqcop.preparation._model import (
     mark,
     subset,
 )
-from seqcop.preparation._regression import TINY, dot
+from seqcop.preparation._regression import TINY
 from seqcop.preparation._scores import counts_of
 
 _ARCH = (0.02, 0.04, 0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3, 0.4)
@@ -61,24 +61,19 @@ def _best_garch(squares: Floats) -> tuple[Floats, Floats]:
     return GARCH_MODELS[deviances.argmin(axis=1)], -deviances.min(axis=1)
 
 
-@inplace_kernel
-def _hint_at_clusters(squares: Floats, work: Floats, hints: Flags) -> None:
+def _hint_at_clusters(squares: Floats, counts: Floats) -> Flags:
     """Whether sizes correlate with a short, middling or long average of those before them."""
-    sizes, sums, recent, n = work[0], work[1], work[2], squares.shape[1]
-    for j in range(len(squares)):
-        total, count, running = 0.0, 0, 0.0
-        for i in range(n):
-            sizes[i] = min(math.sqrt(squares[j, i]), 3.0)
-            if squares[j, i] == squares[j, i]:
-                total, count = total + sizes[i], count + 1
-        for i in range(n):
-            sizes[i] = sizes[i] - total / count if squares[j, i] == squares[j, i] else 0.0
-            sums[i], running = running, running + sizes[i]
-        for span in _HINT_SPANS:
-            for i in range(n):
-                recent[i] = sums[i] - sums[max(i - span, 0)]
-            noise = math.sqrt(dot(sizes, sizes) * dot(recent, recent) / count)
-            hints[j] |= dot(sizes, recent) > _HINT * noise
+    sizes, gaps = np.sqrt(squares), np.isnan(squares)
+    np.minimum(sizes, 3.0, out=sizes)
+    sizes -= (sizes.sum(axis=1, where=~gaps) / counts)[:, None]
+    sizes[gaps] = 0
+    sums, hints = sizes.cumsum(axis=1), np.zeros(len(sizes), dtype=bool)
+    for span in _HINT_SPANS:
+        recent = sums[:, :-1].copy()
+        recent[:, span:] -= sums[:, : -span - 1]
+        noise = np.sqrt(np.vecdot(sizes, sizes) * np.vecdot(recent, recent) / counts)
+        hints |= np.vecdot(sizes[:, 1:], recent) > _HINT * noise
+    return hints
 
 
 def regimes_at(times: Floats, breaks: Floats) -> Integers:
@@ -144,8 +139,7 @@ class _Spread(NamedTuple):
         weight = 2 / np.maximum(fourths.sum(axis=1) / counts.sum(axis=1) - 1, 2)
         clusters, gains = np.zeros((len(shocks), 2)), np.zeros(len(shocks))
         if plan.allowed & VOLATILITY:
-            tried = np.full(len(shocks), bool(plan.forced & VOLATILITY))
-            _hint_at_clusters(squares, np.empty((3, len(times))), tried)
+            tried = bool(plan.forced & VOLATILITY) | _hint_at_clusters(squares, counts.sum(axis=1))
             if tried.any():
                 clusters[tried], gains[tried] = _best_garch(squares[tried])
         deviance = np.vecdot(counts, np.log(variances)) - np.maximum(
@@ -221,8 +215,11 @@ def _remove_clusters(shocks: Floats, arch: Floats, garch: Floats, excesses: Floa
 
 def remove_volatility(shocks: Floats, times: Floats, models: Records, states: Records) -> None:
     deviations = np.where(models["regime_deviations"] > 0, models["regime_deviations"], 1.0)
-    lengths = np.diff(_edges(times, breaks_of(models)))
-    shocks /= deviations.repeat(lengths.ravel()).reshape(shocks.shape)
+    shifted = np.flatnonzero(models["break_count"])
+    regimes = regimes_at(times, breaks_of(models)[shifted])
+    steady = shocks[shifted] / np.take_along_axis(deviations[shifted], regimes, axis=1)
+    shocks /= deviations[:, :1]
+    shocks[shifted] = steady
     if models["arch"].any():
         excesses = states["excess_variance"].copy()
         _remove_clusters(shocks, models["arch"].copy(), models["garch"].copy(), excesses)

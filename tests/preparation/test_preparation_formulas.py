@@ -74,7 +74,9 @@ def ar1_fit(column):
 
 def test_the_ar1_likelihood_skips_pairs_with_a_gap():
     columns = noise(5, 70, gaps=0.2) + np.sin(np.arange(70) / 3)
-    assert_close(ar1_fits(*split(columns)).T, [ar1_fit(column) for column in columns], 1e-8)
+    assert_close(
+        ar1_fits(*split(columns), np.empty((5, 3))), [ar1_fit(column) for column in columns], 1e-8
+    )
 
 
 def test_a_further_term_has_room_and_the_best_penalised_likelihood():
@@ -183,7 +185,7 @@ def test_the_garch_model_is_the_likeliest_of_the_grid():
 
 def test_clusters_are_tried_where_sizes_follow_their_recent_sums():
     squares = (noise(60, 150, gaps=0.1) * np.exp(0.6 * np.sin(np.arange(150) / 6))) ** 2
-    _volatility._hint_at_clusters(squares, np.empty((3, 150)), hints := np.zeros(60, bool))
+    hints = _volatility._hint_at_clusters(squares, (squares >= 0).sum(axis=1))
     for column, hint in zip(np.minimum(squares**0.5, 3), hints, strict=True):
         sizes, count = np.nan_to_num(column - np.nanmean(column)), (~np.isnan(column)).sum()
         sums = [[sizes[:i][-span:].sum() for i in range(150)] for span in (2, 10, 40)]
