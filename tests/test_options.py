@@ -16,7 +16,7 @@ from seqcop.core._options import checked
 from seqcop.core.resampling._multipliers import KINDS
 from seqcop.core.resampling._pvalues import COMBINATIONS
 from seqcop.core.resampling._statistics import STATISTICS
-from seqcop.preparation._plan import STEP_NAMES
+from seqcop.preparation._options import STEP_NAMES
 from seqcop.validity._families import FAMILIES
 
 PUBLIC = {

@@ -17,8 +17,8 @@ from seqcop.execution._scheduler import run
 from seqcop.monitoring._history import stored
 from seqcop.panel._calendar import Clock
 from seqcop.panel._panel import Panel
-from seqcop.preparation._model import MODEL_SIZE, STATE_SIZE, Plan
-from seqcop.preparation._plan import plan_for
+from seqcop.preparation._model import MODEL_SIZE, STATE_SIZE, FitOptions
+from seqcop.preparation._options import fit_options
 from seqcop.preparation._prepare import SECONDS_PER_VALUE
 from seqcop.preparation._screening import Assumptions, screened
 from seqcop.preparation._shocks import apply, fit, removed_by
@@ -63,9 +63,9 @@ def forward_shocks(
     if preparation is None:  # the tasks check a lazy map
         return Shocks(cells.array(cells.map("shocks", attrgetter("values")), _VALUES, sizes))
     if previous is None:
-        clock, plan = plan_for(first_rows(panel, learning_rows), **preparation)
+        clock, options = fit_options(first_rows(panel, learning_rows), **preparation)
         learning, done = clock.calendar(panel.labels[:learning_rows]), learning_rows
-        task = partial(_fitted, plan, learning, clock.calendar(panel.labels[done:], done))
+        task = partial(_fitted, options, learning, clock.calendar(panel.labels[done:], done))
         earlier = []
     else:
         clock, done = Clock(*json.loads(previous.attrs["clock"])), previous.sizes["history"]
@@ -78,9 +78,11 @@ def forward_shocks(
     return Shocks._make([*found, json.dumps(clock)])
 
 
-def _fitted(plan: Plan, learning: Calendar, later: Calendar, block: Block) -> dict[str, Floats]:
+def _fitted(
+    options: FitOptions, learning: Calendar, later: Calendar, block: Block
+) -> dict[str, Floats]:
     values = block.values
-    return _applied(later, values, *fit(values[:, : len(learning.times)], learning, plan))
+    return _applied(later, values, *fit(values[:, : len(learning.times)], learning, options))
 
 
 def _continued(

@@ -21,8 +21,8 @@ from seqcop.core.targets._names import TARGETS
 from seqcop.monitoring._detector import MonitorSettings
 from seqcop.monitoring._threshold import SPENT_SHARE, most_exceedances
 from seqcop.panel._labels import label_text
-from seqcop.preparation._model import MODEL, STATE, Step
-from seqcop.preparation._plan import STEP_NAMES, forced_steps, texts_of
+from seqcop.preparation._model import MODEL, STATE, PreparationStep
+from seqcop.preparation._options import STEP_NAMES, forced_steps, texts_of
 from seqcop.preparation._screening import Assumptions
 
 # Raise the first number with any change to the detector, whose old scales would then be wrong.
@@ -38,7 +38,7 @@ _FIXED = (
 
 @dataclass(frozen=True)
 class Request:
-    """`preparation` holds `plan_for`'s arguments as JSON can, or is None for the raw values."""
+    """`preparation` holds `fit_options`'s arguments as JSON can, or is None for the raw values."""
 
     settings: MonitorSettings
     learning_test: CusumSettings
@@ -183,5 +183,5 @@ def _preparation(prepare: Any, period: Any, breaks: Any) -> dict[str, Any] | Non
         breaks = {label_text(column): texts_of(labels) for column, labels in breaks.items()}
     elif breaks is not None:
         breaks = texts_of(breaks)
-    steps = [name for name, step in zip(STEP_NAMES, Step, strict=True) if forced & step]
+    steps = [name for name, step in zip(STEP_NAMES, PreparationStep, strict=True) if forced & step]
     return {"steps": steps or "auto", "period": period, "breaks": breaks}

@@ -14,7 +14,7 @@ from seqcop.preparation._level import (
     refit_level,
     sketched_deviances,
 )
-from seqcop.preparation._model import SEASON, Plan, Records, subset
+from seqcop.preparation._model import SEASON, FitOptions, Records, subset
 from seqcop.preparation._period import found_periods
 from seqcop.preparation._scores import (
     counts_of,
@@ -65,10 +65,12 @@ def _on_scale(columns: Floats, models: Records) -> Floats:
 
 
 class _Fitter:
-    """The steps of `fit_anomalies`, which share the calendar, the plan and the known breaks."""
+    """The steps of `fit_anomalies`, which share the calendar, the options and the known breaks."""
 
-    def __init__(self, calendar: Calendar, plan: Plan, breaks: Floats, cells: Integers) -> None:
-        self.calendar, self.plan, self.breaks, self.cells = calendar, plan, breaks, cells
+    def __init__(
+        self, calendar: Calendar, options: FitOptions, breaks: Floats, cells: Integers
+    ) -> None:
+        self.calendar, self.options, self.breaks, self.cells = calendar, options, breaks, cells
         self.draws: Floats | None = None  # of the tied columns
 
     def periods(self, columns: Floats) -> Floats:
@@ -91,7 +93,7 @@ class _Fitter:
         is_plain = models["power"] == 1
         models["offset"][is_plain] = -(quantiles[:, 1] / models["unit"])[is_plain]
         tamed = _tamed(_on_scale(columns, models), _on_scale(quantiles, models))
-        choose_level(tamed, self.calendar, self.plan, self.breaks[which], models)
+        choose_level(tamed, self.calendar, self.options, self.breaks[which], models)
         # A column that seasons and drift explain fully has no shocks, only rounding errors.
         models["deviation"][models["deviation"] <= _ROUNDING * np.nanstd(tamed, axis=1)] = np.inf
         return models
@@ -110,7 +112,7 @@ class _Fitter:
             models["power"] = power
             scaled = _on_scale(columns, models)
             tamed = _tamed(scaled, _on_scale(quantiles, models))
-            fit = sketched_deviances(tamed, self.calendar, self.plan, self.breaks[which], models)
+            fit = sketched_deviances(tamed, self.calendar, self.options, self.breaks[which], models)
             # An outlier drawn in is still evidence against this scale.
             faults = (abs(scaled - tamed) > 0).sum(axis=1) + (power != 1)
             deviances.append(fit + 2 * (1 - power) * logs + _POWER_COST * faults)
@@ -124,28 +126,33 @@ class _Fitter:
         low, high = _ties.intervals(columns, models, self.calendar.times)
         self.draws = draws = _ties.uniforms(models, self.calendar)
         middles = _ties.middles(low, high, draws, models)
-        choose_level(middles, self.calendar, self.plan, self.breaks[which], models)
-        refit_level(_ties.drawn(low, high, draws), self.calendar, self.plan, models)
+        choose_level(middles, self.calendar, self.options, self.breaks[which], models)
+        refit_level(_ties.drawn(low, high, draws), self.calendar, self.options, models)
         if (is_moving := models["removed"] > 0).any():
             moving = models[moved := subset(is_moving)]
             intervals = low[moved], high[moved], draws[moved]
             for _ in range(_TIE_REFITS):
                 scores = _ties.drawn(*intervals, *level_and_spread(self.calendar, moving))
-                refit_level(scores, self.calendar, self.plan, moving)
+                refit_level(scores, self.calendar, self.options, moving)
             models[moved] = moving
         _ties.fit_floors(high, models, self.calendar.times)
         return models
 
 
 def fit_anomalies(
-    columns: Floats, places: Integers, d: int, calendar: Calendar, plan: Plan, models: Records
+    columns: Floats,
+    places: Integers,
+    d: int,
+    calendar: Calendar,
+    options: FitOptions,
+    models: Records,
 ) -> Floats:
     """Fit the models, and return the anomalies. `places` count the columns through cells of d."""
-    breaks = np.full((d, max(map(len, plan.breaks), default=0)), np.inf)
-    for j, times in enumerate(plan.breaks):
+    breaks = np.full((d, max(map(len, options.breaks), default=0)), np.inf)
+    for j, times in enumerate(options.breaks):
         breaks[j, : len(times)] = sorted(times)
-    fitter, ordered = _Fitter(calendar, plan, breaks[places % d], places // d), np.sort(columns)
-    if calendar.find_period and plan.allowed & SEASON:
+    fitter, ordered = _Fitter(calendar, options, breaks[places % d], places // d), np.sort(columns)
+    if calendar.find_period and options.allowed & SEASON:
         quantiles = _quantiles(ordered, *_TAMING)
         tamed = _tamed(columns, quantiles) / _units(quantiles)[:, None]
         models["found_period"] = fitter.periods(tamed)

@@ -12,7 +12,7 @@ from seqcop.preparation._model import (
     MOST_TERMS,
     SHIFT,
     TREND,
-    Plan,
+    FitOptions,
     Records,
     subset,
 )
@@ -79,18 +79,18 @@ class TermSearch:
     """Finds the terms that columns call for, beyond their known ones."""
 
     def __init__(
-        self, values: Floats, is_seen: Flags, times: Floats, plan: Plan, known: Integers
+        self, values: Floats, is_seen: Flags, times: Floats, options: FitOptions, known: Integers
     ) -> None:
         counts = np.count_nonzero(is_seen, axis=1)
         rooms = np.zeros((len(values), len(KINDS)), np.int64)
         rooms[:, ABSENT] = 1
-        if plan.allowed & TREND:
+        if options.allowed & TREND:
             rooms[:, LINE], rooms[:, BEND] = 1, np.maximum(10, counts // 7)
-        if plan.allowed & SHIFT:
+        if options.allowed & SHIFT:
             rooms[:, STEP] = shortest_regime(counts)
         self._values, self._is_seen, self._times = values, is_seen, times
         self._rooms, self._known = rooms, known
-        self._costs = _COSTS + np.log(counts)[:, None] + plan.doubt
+        self._costs = _COSTS + np.log(counts)[:, None] + options.penalty
 
     def terms(self, which: Integers) -> Integers:
         """Of these columns."""

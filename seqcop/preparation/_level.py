@@ -12,7 +12,7 @@ from seqcop.core._calendar import Calendar
 from seqcop.core._types import Flags, Floats, Integers
 from seqcop.core.machine._jit import summing_kernel
 from seqcop.preparation._drift import TermSearch, drift_at, fit_drift, known_terms, terms_of
-from seqcop.preparation._model import SEASON, SHIFT, TREND, Plan, Records, subset
+from seqcop.preparation._model import SEASON, SHIFT, TREND, FitOptions, Records, subset
 from seqcop.preparation._regression import TINY, ar1_fits
 from seqcop.preparation._season import SeasonFit, season_by_slot
 
@@ -36,11 +36,19 @@ def _relative_sizes(residuals: Floats, is_seen: Flags, sizes: Floats) -> None:
 class Backfit:
     """Fits the seasons and the drift by turns, each to what the others leave."""
 
-    def __init__(self, columns: Floats, calendar: Calendar, plan: Plan, models: Records) -> None:
+    def __init__(
+        self, columns: Floats, calendar: Calendar, options: FitOptions, models: Records
+    ) -> None:
         self._is_seen = np.ascontiguousarray(columns == columns)
-        self._times, self._plan, self._models = np.array(calendar.times, np.float64), plan, models
+        self._times, self._options, self._models = (
+            np.array(calendar.times, np.float64),
+            options,
+            models,
+        )
         cycles = zip(calendar.slots, calendar.slot_counts, calendar.periods, strict=True)
-        self._cycles = [SeasonFit(*each, self._is_seen) for each in cycles if plan.allowed & SEASON]
+        self._cycles = [
+            SeasonFit(*each, self._is_seen) for each in cycles if options.allowed & SEASON
+        ]
         self._deseasoned = np.zeros(columns.shape)
         np.copyto(self._deseasoned, columns, where=self._is_seen)
         for c, cycle in enumerate(self._cycles):
@@ -59,8 +67,8 @@ class Backfit:
             self._turn(line := known_terms(is_seen, times, breaks, True), choose=True)
             if models["harmonic_count"][:, LEVEL].any():
                 self._turn(line)
-        known = known_terms(is_seen, times, breaks, bool(self._plan.forced & TREND))
-        search = TermSearch(self._deseasoned, is_seen, times, self._plan, known)
+        known = known_terms(is_seen, times, breaks, bool(self._options.forced & TREND))
+        search = TermSearch(self._deseasoned, is_seen, times, self._options, known)
         residuals = self._turn(terms := search.terms(np.arange(len(models))), choose=True)
         if (is_seasonal := models["harmonic_count"][:, LEVEL].any(axis=1)).any():
             # The line may have been far from the drift, which then blurred the seasons.
@@ -95,8 +103,10 @@ class Backfit:
         cycle, counts = self._cycles[c], self._models["harmonic_count"][:, part, c]
         weights = cycle.weights(values)
         if choose:
-            is_forced = c == 0 and self._plan.forced & SEASON
-            counts[:] = cycle.harmonics(values, weights, -np.inf if is_forced else self._plan.doubt)
+            is_forced = c == 0 and self._options.forced & SEASON
+            counts[:] = cycle.harmonics(
+                values, weights, -np.inf if is_forced else self._options.penalty
+            )
         return cycle.sizes(weights, counts)
 
     def _fit_spread(self, residuals: Floats, choose: bool) -> Floats:
@@ -126,34 +136,34 @@ def _by_calendar(calendar: Calendar, models: Records) -> Iterator[tuple[Any, Cal
 
 
 def _backfits(
-    columns: Floats, calendar: Calendar, plan: Plan, models: Records
+    columns: Floats, calendar: Calendar, options: FitOptions, models: Records
 ) -> Iterator[tuple[Any, Backfit]]:
     for which, own_calendar in _by_calendar(calendar, models):
         own = models[which]
-        yield which, Backfit(columns[which], own_calendar, plan, own)
+        yield which, Backfit(columns[which], own_calendar, options, own)
         models[which] = own
 
 
 def sketched_deviances(
-    columns: Floats, calendar: Calendar, plan: Plan, breaks: Floats, models: Records
+    columns: Floats, calendar: Calendar, options: FitOptions, breaks: Floats, models: Records
 ) -> Floats:
     """How well a line and seasons fit, to compare scales by. The models are left as they are."""
     deviances = np.empty(len(columns))
-    for which, fit in _backfits(columns, calendar, plan, models.copy()):
+    for which, fit in _backfits(columns, calendar, options, models.copy()):
         deviances[which] = fit.sketch(breaks[which])
     return deviances
 
 
 def choose_level(
-    columns: Floats, calendar: Calendar, plan: Plan, breaks: Floats, models: Records
+    columns: Floats, calendar: Calendar, options: FitOptions, breaks: Floats, models: Records
 ) -> None:
     """`breaks` are each column's known ones, in order and padded with infinity."""
-    for which, fit in _backfits(columns, calendar, plan, models):
+    for which, fit in _backfits(columns, calendar, options, models):
         fit.choose(breaks[which])
 
 
-def refit_level(columns: Floats, calendar: Calendar, plan: Plan, models: Records) -> None:
-    for _, fit in _backfits(columns, calendar, plan, models):
+def refit_level(columns: Floats, calendar: Calendar, options: FitOptions, models: Records) -> None:
+    for _, fit in _backfits(columns, calendar, options, models):
         fit.again()
 
 

@@ -2,6 +2,7 @@
 
 Models and states are records of float64 alone, so a plain array of floats can be viewed as them.
 Zeros everywhere mean that nothing is removed, and that no row has been seen.
+A monitor's store knows their layout by the fields' names and sizes, so neither may change.
 """
 
 from enum import IntFlag
@@ -15,7 +16,7 @@ from seqcop.core._types import Flags, Floats
 Records: TypeAlias = NDArray[Any]
 
 
-class Step(IntFlag):
+class PreparationStep(IntFlag):
     SEASON = 1
     TREND = 2
     SHIFT = 4
@@ -23,8 +24,8 @@ class Step(IntFlag):
     VOLATILITY = 16
 
 
-SEASON, TREND, SHIFT, SERIAL, VOLATILITY = (int(step) for step in Step)  # for arrays
-EVERY_STEP = sum(Step)
+SEASON, TREND, SHIFT, SERIAL, VOLATILITY = (int(step) for step in PreparationStep)  # for arrays
+EVERY_STEP = sum(PreparationStep)
 
 FEWEST_VALUES = 10  # a column with fewer is left alone
 FEWEST_IN_REGIME = 5
@@ -40,7 +41,7 @@ def _floats(**shapes: Any) -> np.dtype[Any]:
 
 
 MODEL = _floats(
-    removed=(),  # the sum of the `Step`s taken
+    removed=(),  # the sum of the `PreparationStep`s taken
     # The working scale: a power of the values, or normal scores with an interval for each tie.
     unit=(),  # a power of two near the values' size
     power=(),
@@ -80,7 +81,7 @@ MODEL = _floats(
 STATE = _floats(
     run=(),  # how many earlier rows the autoregression can use
     backward=MOST_LAGS + 1,
-    doubt=(),  # what a gap adds to the next shock's variance
+    doubt=(),  # the variance that a gap adds to the next shock's
     recent=LONGEST_LEAD,
     excess_variance=(),
 )
@@ -101,14 +102,14 @@ def mark(models: Records, step: int, is_taken: Flags) -> None:
     models["removed"] = models["removed"].astype(np.int64) | step * is_taken
 
 
-class Plan(NamedTuple):
+class FitOptions(NamedTuple):
     """Steps that are `allowed` are taken where the data call for them, `forced` ones always.
 
     `breaks` holds, for each column, the times of known shifts; or is empty. A season, trend or
-    shift needs `doubt` more evidence than usual, in units of deviance.
+    shift costs `penalty` more than usual, in units of deviance.
     """
 
     allowed: int = EVERY_STEP
     forced: int = 0
     breaks: tuple[tuple[float, ...], ...] = ()
-    doubt: float = 0.0
+    penalty: float = 0.0

@@ -20,16 +20,18 @@ from seqcop.execution._results import provenance
 from seqcop.execution._scheduler import run
 from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel, as_panel
-from seqcop.preparation._model import Plan, Step
-from seqcop.preparation._plan import STEP_NAMES, forced_steps, plan_for
+from seqcop.preparation._model import FitOptions, PreparationStep
+from seqcop.preparation._options import STEP_NAMES, fit_options, forced_steps
 from seqcop.preparation._record import record_of
 from seqcop.preparation._shocks import fit
 
 _SLAB_VALUES = 2**18  # fitted at once: few enough for the cache, and enough to dwarf Python's part
-_MIMICS = int(Step.TREND | Step.SHIFT | Step.SERIAL)  # what a season that stays in passes for
+_MIMICS = int(
+    PreparationStep.TREND | PreparationStep.SHIFT | PreparationStep.SERIAL
+)  # what a season that stays in passes for
 REMOVED_ATTRS = {
     "long_name": "what was removed from the column",
-    "flag_masks": [int(step) for step in Step],
+    "flag_masks": [int(step) for step in PreparationStep],
     "flag_meanings": " ".join(STEP_NAMES),
 }
 SECONDS_PER_VALUE = 3e-7
@@ -133,7 +135,7 @@ def prepare(
     shocks, record = prepared_panel(panel, steps, period, breaks, compute, progress)
     coords: dict[Any, Any] = {**panel.cell_coords, "margin": panel.margins, **record}
     coords |= {} if panel.numbered else {"time": panel.labels}
-    asked = " ".join(str(step.name).lower() for step in Step(forced_steps(steps)))
+    asked = " ".join(str(step.name).lower() for step in PreparationStep(forced_steps(steps)))
     attrs = provenance("prepare", steps=asked or "auto", long_name="shocks")
     attrs |= {"seqcop_notes": list(panel.notes)} if panel.notes else {}
     dims = (*panel.cell_dims, "time", "margin")
@@ -149,11 +151,11 @@ def prepared_panel(
     progress: bool | None = None,
 ) -> tuple[Panel, dict[str, xr.Variable]]:
     """The panel of shocks, and the `RECORD` over (cells..., "margin")."""
-    clock, plan = plan_for(panel, steps, period, breaks)
+    clock, options = fit_options(panel, steps, period, breaks)
     size, running = panel.n * panel.d, {"compute": compute, "progress": progress}
     cells = Cells(panel, None, 0, SECONDS_PER_VALUE * size, whole_blocks=True, **running)
     task = partial(
-        prepare_block, clock.calendar(panel.labels), plan, panel.labels, panel.margin_names
+        prepare_block, clock.calendar(panel.labels), options, panel.labels, panel.margin_names
     )
     step, sizes = cells.map("prepare", task), {"time": panel.n, "margin": panel.d}
     found = xr.Dataset(cells.variables(step, [_SHOCKS, *RECORD], sizes))
@@ -163,14 +165,14 @@ def prepared_panel(
     record = {field.name: found.variables[field.name] for field in RECORD}
     if panel.removed is not None:
         record["removed"].data = record["removed"].data | panel.removed.data.astype(np.int8)
-    if clock.may_hide and not (plan.forced or is_lazy) and (record["removed"] & _MIMICS).any():
+    if clock.may_hide and not (options.forced or is_lazy) and (record["removed"] & _MIMICS).any():
         warn(clock.obstacle)
     removed = xr.Variable((*panel.cell_dims, "column"), record["removed"].data, REMOVED_ATTRS)
     return replace(panel, values=found["shocks"].data, removed=removed), record
 
 
 def prepare_block(
-    calendar: Calendar, plan: Plan, labels: NDArray[Any], margins: list[str], block: Block
+    calendar: Calendar, options: FitOptions, labels: NDArray[Any], margins: list[str], block: Block
 ) -> dict[str, Floats]:
     """The shocks and the `RECORD`."""
     values = block.values
@@ -184,7 +186,7 @@ def prepare_block(
     found = {field.name: np.empty((count, d)) for field in RECORD}
     found["shocks"] = np.empty_like(values)
     for slab in slices_of(count, max(1, _SLAB_VALUES // (n * d))):
-        found["shocks"][slab], model, _ = fit(values[slab], calendar, plan)
+        found["shocks"][slab], model, _ = fit(values[slab], calendar, options)
         for name, numbers in record_of(model, calendar).items():
             found[name][slab] = numbers
     return found

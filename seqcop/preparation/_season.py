@@ -91,10 +91,10 @@ class SeasonFit:
         _impose(values, self._is_seen, self._slots, np.exp(-logs), True)
         return np.vecdot(logs, self._per_slot)
 
-    def harmonics(self, values: Floats, weights: Floats, doubt: float) -> Floats:
+    def harmonics(self, values: Floats, weights: Floats, penalty: float) -> Floats:
         """Akaike's choice, with each harmonic judged against the noise at its own frequency.
 
-        None are taken without more evidence than that, and `doubt` asks for still more.
+        None are taken without more evidence than that, and `penalty` asks for still more.
         """
         counts, orders = self._counts, np.arange(1, self.most + 1)
         most = (counts // _VALUES_A_HARMONIC).clip(1, self.most)
@@ -110,4 +110,4 @@ class SeasonFit:
         gains = (counts - 2 * most) * np.log1p(explained / (counts * noise))
         gains -= np.where(2 * orders < self.period, 4.0, 2.0)
         scores = np.where(orders <= most, gains.cumsum(axis=1), -np.inf)
-        return (1.0 + scores.argmax(axis=1)) * (scores.max(axis=1) > _EVIDENCE + doubt)
+        return (1.0 + scores.argmax(axis=1)) * (scores.max(axis=1) > _EVIDENCE + penalty)

@@ -58,24 +58,24 @@ def _lattice(
     columns: Floats, orders: Integers, reflections: Floats, variances: Floats, states: Records
 ) -> None:
     for j in range(len(columns)):
-        run, doubt, backward = int(states[j].run), states[j].doubt, states[j].backward
+        run, gap_variance, backward = int(states[j].run), states[j].doubt, states[j].backward
         for i in range(columns.shape[1] if orders[j] else 0):
             value, prediction, used = columns[j, i], 0.0, run
             for k in range(used):
                 prediction += reflections[j, k] * backward[k]
-            variance = variances[j, used] + doubt
+            variance = variances[j, used] + gap_variance
             columns[j, i] = (value - prediction) / variance**0.5
-            run, doubt = run + (run < orders[j]), 0.0
+            run, gap_variance = run + (run < orders[j]), 0.0
             if value != value:  # a gap
-                value, doubt = prediction, (1 - variances[j, used]) * variance
+                value, gap_variance = prediction, (1 - variances[j, used]) * variance
                 if variance > _FORGOTTEN:
-                    run, doubt = 0, 0.0
+                    run, gap_variance = 0, 0.0
             newer = value
             for k in range(used):
                 older, backward[k], reflection = backward[k], newer, reflections[j, k]
                 newer, value = older - reflection * value, value - reflection * older
             backward[used] = newer
-        states[j].run, states[j].doubt = run, doubt
+        states[j].run, states[j].doubt = run, gap_variance
 
 
 def own_shocks(anomalies: Floats, models: Records, states: Records) -> Floats:

@@ -20,7 +20,7 @@ from seqcop.preparation._model import (
     SERIAL,
     STATE,
     STATE_SIZE,
-    Plan,
+    FitOptions,
     Records,
     records,
     subset,
@@ -46,14 +46,14 @@ class Prepared(NamedTuple):
 
 
 def removed_by(model: Floats) -> Integers:
-    """The sum of the `Step`s taken, for each column."""
+    """The sum of the `PreparationStep`s taken, for each column."""
     return records(np.ascontiguousarray(model), MODEL)["removed"].astype(np.int8)
 
 
-def fit(values: Floats, calendar: Calendar, plan: Plan | None = None) -> Prepared:
+def fit(values: Floats, calendar: Calendar, options: FitOptions | None = None) -> Prepared:
     """Learn from finite values, with NaN for gaps. The shocks are those that `apply` would give."""
     model = np.zeros((*values.shape[:-2], values.shape[-1], MODEL_SIZE))
-    return _run(values, calendar, model, None, plan or Plan())
+    return _run(values, calendar, model, None, options or FitOptions())
 
 
 def apply(
@@ -64,30 +64,34 @@ def apply(
 
 
 def _run(
-    values: Floats, calendar: Calendar, model: Floats, state: Floats | None, plan: Plan | None
+    values: Floats,
+    calendar: Calendar,
+    model: Floats,
+    state: Floats | None,
+    options: FitOptions | None,
 ) -> Prepared:
-    """Pass through the stages, each of which is first fitted if there is a plan."""
+    """Pass through the stages, each of which is first fitted if there are options."""
     n, d = values.shape[-2:]
     state = np.zeros((*model.shape[:-1], STATE_SIZE)) if state is None else state
     state = np.array(state, dtype=np.float64, order="C")
     models, states = records(model, MODEL).reshape(-1), records(state, STATE).reshape(-1)
     columns = np.ascontiguousarray(np.swapaxes(values, -1, -2), np.float64).reshape(len(models), n)
 
-    is_used = _can_be_fitted(columns) if plan else models["deviation"] != 0
+    is_used = _can_be_fitted(columns) if options else models["deviation"] != 0
     standard, own = np.full(columns.shape, np.nan), models[used := subset(is_used)]
-    if len(own) and plan:
+    if len(own) and options:
         places = np.flatnonzero(is_used)
-        standard[used] = fit_anomalies(columns[used], places, d, calendar, plan, own)
+        standard[used] = fit_anomalies(columns[used], places, d, calendar, options, own)
         models[used] = own
     elif len(own):
         standard[used] = anomalies(columns[used], calendar, own)
 
-    shocks = _prediction_errors(standard, d, models, states, plan)
-    if plan:
-        fit_volatility(shocks, calendar.times, plan, models)
+    shocks = _prediction_errors(standard, d, models, states, options)
+    if options:
+        fit_volatility(shocks, calendar.times, options, models)
     remove_volatility(shocks, calendar.times, models, states)
     for regime, which, within in _regimes(models, calendar.times):
-        if plan:
+        if options:
             tables = score_tables(np.where(within, shocks[which], np.nan))
             models["regime_tables"][which, regime] = tables
         scores = looked_up(shocks[which], models["regime_tables"][which, regime], True)
@@ -104,11 +108,11 @@ def _can_be_fitted(columns: Floats) -> Flags:
 
 
 def _prediction_errors(
-    standard: Floats, d: int, models: Records, states: Records, plan: Plan | None
+    standard: Floats, d: int, models: Records, states: Records, options: FitOptions | None
 ) -> Floats:
-    is_fitting = plan is not None and plan.allowed & SERIAL
-    if plan and is_fitting:
-        fit_own_lags(standard, d, models, bool(plan.forced & SERIAL))
+    is_fitting = options is not None and options.allowed & SERIAL
+    if options and is_fitting:
+        fit_own_lags(standard, d, models, bool(options.forced & SERIAL))
     shocks = own_shocks(standard, models, states)
     shape = len(models) // d, d, standard.shape[1]
     by_cell = standard.reshape(shape), shocks.reshape(shape), models.reshape(-1, d)

@@ -14,13 +14,13 @@ from seqcop.core._types import Flags, Floats, Ranks
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.preparation._drift import drift_at
 from seqcop.preparation._level import LEVEL, SPREAD, choose_level, level_and_spread, seasons_at
-from seqcop.preparation._model import MODEL, Plan, Records
+from seqcop.preparation._model import MODEL, FitOptions, Records
 from seqcop.preparation._period import found_periods
 from seqcop.preparation._ties import MOSTLY_TIED
 from seqcop.preparation._volatility import breaks_of, fit_volatility, regimes_at
 
 FEWEST_EXAMINED_ROWS = 12
-_PLAN = Plan(doubt=4.0)
+_OPTIONS = FitOptions(penalty=4.0)
 # The least deviations through time that matter: of the normal scores, and of their log spread.
 _SIZEABLE_LEVEL, _SIZEABLE_SPREAD = 0.22, 0.2
 _STRONG_TREND = 0.6
@@ -70,9 +70,9 @@ def unsteady_margins(
     models, rows = np.zeros(len(columns), MODEL), calendar()
     if rows.find_period:
         models["found_period"] = found_periods(scores)[0]
-    choose_level(scores, rows, _PLAN, np.empty((len(columns), 0)), models)
+    choose_level(scores, rows, _OPTIONS, np.empty((len(columns), 0)), models)
     level, spread = level_and_spread(rows, models)
-    fit_volatility((scores - level) / spread, rows.times, _PLAN, models)
+    fit_volatility((scores - level) / spread, rows.times, _OPTIONS, models)
 
     def size(paths: Floats) -> Floats:
         return paths[:, series.rows].std(axis=1)

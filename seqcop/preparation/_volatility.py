@@ -17,7 +17,7 @@ from seqcop.preparation._model import (
     MOST_BREAKS,
     SHIFT,
     VOLATILITY,
-    Plan,
+    FitOptions,
     Records,
     mark,
     subset,
@@ -132,14 +132,16 @@ class _Spread(NamedTuple):
     cluster_gain: Floats
 
     @classmethod
-    def of(cls, shocks: Floats, times: Floats, breaks: Floats, plan: Plan) -> "_Spread":
+    def of(cls, shocks: Floats, times: Floats, breaks: Floats, options: FitOptions) -> "_Spread":
         squares, moments = shocks**2, np.empty((3, len(shocks), MOST_BREAKS + 1))
         _scale_squares(squares, _edges(times, breaks), moments)
         counts, variances, fourths = moments
         weight = 2 / np.maximum(fourths.sum(axis=1) / counts.sum(axis=1) - 1, 2)
         clusters, gains = np.zeros((len(shocks), 2)), np.zeros(len(shocks))
-        if plan.allowed & VOLATILITY:
-            tried = bool(plan.forced & VOLATILITY) | _hint_at_clusters(squares, counts.sum(axis=1))
+        if options.allowed & VOLATILITY:
+            tried = bool(options.forced & VOLATILITY) | _hint_at_clusters(
+                squares, counts.sum(axis=1)
+            )
             if tried.any():
                 clusters[tried], gains[tried] = _best_garch(squares[tried])
         deviance = np.vecdot(counts, np.log(variances)) - np.maximum(
@@ -171,29 +173,29 @@ def _best_splits(
                 before, after, excess = before + 1, after - 1, excess + (squares[j, i] - 1)
 
 
-def fit_volatility(shocks: Floats, times: Floats, plan: Plan, models: Records) -> None:
+def fit_volatility(shocks: Floats, times: Floats, options: FitOptions, models: Records) -> None:
     """The level's steps start regimes, and so does a step in spread that clusters cannot mimic."""
     counts = counts_of(shocks)
     fitted = subset(counts >= FEWEST_VALUES)
     shocks, logs = np.ascontiguousarray(shocks[fitted]), np.log(counts[fitted])
     rooms = np.maximum(15, shortest_regime(counts[fitted]))
     steps = np.where(models["term_is_step"][fitted] > 0, models["term_time"][fitted], np.inf)
-    best = _Spread.of(shocks, times, np.sort(steps)[:, :MOST_BREAKS], plan)
-    which, costs = np.arange(len(shocks)), logs + _BREAK_COST + plan.doubt
-    while plan.allowed & SHIFT and len(which := which[np.isinf(best.breaks[which, -1])]):
+    best = _Spread.of(shocks, times, np.sort(steps)[:, :MOST_BREAKS], options)
+    which, costs = np.arange(len(shocks)), logs + _BREAK_COST + options.penalty
+    while options.allowed & SHIFT and len(which := which[np.isinf(best.breaks[which, -1])]):
         edges, rows = _edges(times, best.breaks[which]), np.zeros(len(which), np.int64)
         least = (costs / (2 * best.weight))[which]
         _best_splits(best.squares[which], edges, best.counts[which], rooms[which], least, rows)
         if not len(which := which[rows > 0]):
             break
         breaks = np.column_stack([best.breaks[which, :-1], times[rows[rows > 0]]])
-        trial = _Spread.of(shocks[which], times, np.sort(breaks), plan)
+        trial = _Spread.of(shocks[which], times, np.sort(breaks), options)
         is_better = (best.deviance[which] - trial.deviance) * trial.weight >= costs[which]
         which = which[is_better]
         for field, new in zip(best, trial, strict=True):
             field[which] = new[is_better]
     is_clustered = best.cluster_gain * best.weight > logs + _GARCH_COST
-    clusters = best.clusters * (is_clustered | bool(plan.forced & VOLATILITY))[:, None]
+    clusters = best.clusters * (is_clustered | bool(options.forced & VOLATILITY))[:, None]
     models["arch"][fitted], models["garch"][fitted] = clusters.T
     models["break_count"][fitted] = np.isfinite(best.breaks).sum(axis=1)
     models["breaks"][fitted] = np.nan_to_num(best.breaks, posinf=0)

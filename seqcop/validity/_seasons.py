@@ -10,7 +10,7 @@ from seqcop.core.ranks._ranks import rank_rows
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.preparation._anomalies import fit_anomalies, standardised
 from seqcop.preparation._level import level_and_spread
-from seqcop.preparation._model import MODEL, MODEL_SIZE, SEASON, Plan, records
+from seqcop.preparation._model import MODEL, MODEL_SIZE, SEASON, FitOptions, records
 from seqcop.preparation._record import record_of
 from seqcop.preparation._symptoms import unsteady_margins
 
@@ -35,7 +35,7 @@ class Seasons(NamedTuple):
         values[:, series.rows] = series.values.T[columns]
         flat = np.zeros((len(columns), MODEL_SIZE))
         models, places = records(flat, MODEL), np.arange(len(columns))
-        fit_anomalies(values, places, len(columns), calendar, Plan(SEASON, SEASON), models)
+        fit_anomalies(values, places, len(columns), calendar, FitOptions(SEASON, SEASON), models)
         parts = *level_and_spread(calendar, models), standardised(values, calendar, models)
         periods = record_of(flat, calendar)["period"]
         return cls(columns, periods, *(part.T[series.rows] for part in parts))

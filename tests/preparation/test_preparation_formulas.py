@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from seqcop.preparation import _drift, _volatility
 from seqcop.preparation._leads import fit_leads, remove_leads
-from seqcop.preparation._model import MODEL, SHIFT, STATE, TREND, Plan
+from seqcop.preparation._model import MODEL, SHIFT, STATE, TREND, FitOptions
 from seqcop.preparation._regression import ar1_fits
 from seqcop.preparation._scores import looked_up
 from seqcop.preparation._season import SeasonFit
@@ -54,7 +54,7 @@ def test_a_step_or_a_bend_starts_where_it_leaves_the_least_squares(step):
     columns = noise(6, 120, gaps=0.1) + 0.01 * times + shape(70) * 3 / shape(70).max() ** 0.8
     values, seen = split(columns)
     line, models = _drift.known_terms(seen, times, np.empty((6, 0)), True), np.zeros(6, MODEL)
-    terms = _drift.TermSearch(values, seen, times, Plan(step), line).terms(np.arange(6))
+    terms = _drift.TermSearch(values, seen, times, FitOptions(step), line).terms(np.arange(6))
     _drift.fit_drift(values, seen, times, terms, models)
     for column, model, drift in zip(columns, models, _drift.drift_at(times, models), strict=True):
         rows = np.flatnonzero(~np.isnan(column))
@@ -97,7 +97,7 @@ def test_a_further_term_has_room_and_the_best_penalised_likelihood():
             deviance += cost * (1 + max(rho, 0) * (kind != line))
         return np.nansum(residuals**2), deviance, terms
 
-    search = _drift.TermSearch(values, seen, times, Plan(), np.zeros((12, 0, 2), int))
+    search = _drift.TermSearch(values, seen, times, FitOptions(), np.zeros((12, 0, 2), int))
     results = search._extended(np.arange(12), terms)
     for column, own, without, least, found in zip(columns, terms.tolist(), *results, strict=True):
         rows = np.flatnonzero(~np.isnan(column))
@@ -197,7 +197,7 @@ def test_clusters_are_tried_where_sizes_follow_their_recent_sums():
 def test_a_regimes_deviation_caps_its_outliers():
     shocks, models = noise(1, 200, gaps=0.1), np.zeros(1, MODEL)
     shocks[0, 150], models["term_is_step"][0, 0], models["term_time"][0, 0] = 40, 1, 80
-    _volatility.fit_volatility(shocks, np.arange(200.0), Plan(0), models)
+    _volatility.fit_volatility(shocks, np.arange(200.0), FitOptions(0), models)
     regimes = np.split(shocks[0] ** 2, [80])
     expected = [np.nanmean(np.minimum(part, 25 * np.nanmean(part))) ** 0.5 for part in regimes]
     assert_close(models["regime_deviations"][0, :2], expected)
@@ -214,7 +214,7 @@ def test_volatility_is_divided_out():
 
 def test_a_step_in_spread_starts_where_it_is_likeliest():
     shocks, models = noise(4, 200, gaps=0.1) * np.repeat([1, 3], [130, 70]), np.zeros(4, MODEL)
-    _volatility.fit_volatility(shocks, np.arange(200.0), Plan(SHIFT), models)
+    _volatility.fit_volatility(shocks, np.arange(200.0), FitOptions(SHIFT), models)
     for column, model in zip(shocks, models, strict=True):
         rows = np.flatnonzero(~np.isnan(column))
         splits = [np.split(column[rows] ** 2, [k]) for k in range(15, len(rows) - 14)]

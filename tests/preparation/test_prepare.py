@@ -10,7 +10,7 @@ from scipy import stats
 
 import seqcop
 from seqcop import SeqcopWarning, prepare
-from seqcop.preparation._model import Step
+from seqcop.preparation._model import PreparationStep
 from seqcop.preparation._shocks import apply, fit, removed_by
 from seqcop.validity import reproduce
 from seqcop.validity._raw_series import UNCHANGED, Design
@@ -42,13 +42,16 @@ def monthly(values):
 @pytest.mark.parametrize(
     ("name", "steps"),
     [
-        ("annual cycle", Step.SEASON),
-        ("both means step", Step.SHIFT),
-        ("opposite trends", Step.TREND),
-        ("AR(1) 0.8", Step.SERIAL),
-        ("VAR(1) with a lead", Step.SERIAL),
-        ("shared GARCH", Step.VOLATILITY),
-        ("cycle, trend and AR(1) 0.6", Step.SEASON | Step.TREND | Step.SERIAL),
+        ("annual cycle", PreparationStep.SEASON),
+        ("both means step", PreparationStep.SHIFT),
+        ("opposite trends", PreparationStep.TREND),
+        ("AR(1) 0.8", PreparationStep.SERIAL),
+        ("VAR(1) with a lead", PreparationStep.SERIAL),
+        ("shared GARCH", PreparationStep.VOLATILITY),
+        (
+            "cycle, trend and AR(1) 0.6",
+            PreparationStep.SEASON | PreparationStep.TREND | PreparationStep.SERIAL,
+        ),
     ],
 )
 def test_auto_takes_the_steps_that_are_called_for_and_recovers_the_shocks(name, steps):
@@ -187,7 +190,15 @@ def test_shifts_are_dated_or_taken_as_given():
     assert given.last_shift.values.tolist() == ["", "2003-06-01"]
 
 
-@pytest.mark.parametrize("step", [Step.SEASON, Step.TREND, Step.SERIAL, Step.VOLATILITY])
+@pytest.mark.parametrize(
+    "step",
+    [
+        PreparationStep.SEASON,
+        PreparationStep.TREND,
+        PreparationStep.SERIAL,
+        PreparationStep.VOLATILITY,
+    ],
+)
 def test_a_listed_step_is_taken_and_no_other(step):
     frame = monthly(draws(DESIGNS["both means step"], 1)[0][0])
     assert (prepare(frame, [step.name.lower()]).removed == step).all()
@@ -225,7 +236,7 @@ def test_a_test_of_prepared_data_knows_what_was_removed(tmp_path):
     prepare(x).to_netcdf(tmp_path / "shocks.nc")
     with xr.open_dataarray(tmp_path / "shocks.nc") as shocks:
         result = seqcop.changepoint_test(shocks, smoothing="none", n_resamples=199, rng=0)
-    assert (result.removed[1] & Step.TREND).all()
+    assert (result.removed[1] & PreparationStep.TREND).all()
     assert "shocks" in result.seqcop.summary()
 
 

@@ -17,34 +17,39 @@ from seqcop.preparation._model import (
     FEWEST_IN_REGIME,
     FEWEST_VALUES,
     MOST_BREAKS,
-    Plan,
-    Step,
+    FitOptions,
+    PreparationStep,
 )
 
-STEP_NAMES = [str(step.name).lower() for step in Step]
+STEP_NAMES = [str(step.name).lower() for step in PreparationStep]
 
 
-def plan_for(panel: Panel, steps: Any, period: Any, breaks: Any) -> tuple[Clock, Plan]:
+def fit_options(panel: Panel, steps: Any, period: Any, breaks: Any) -> tuple[Clock, FitOptions]:
     """From `prepare`'s arguments. Only the panel's labels and names are read."""
     forced = forced_steps(steps)
-    for name, value, step in (("period", period, Step.SEASON), ("breaks", breaks, Step.SHIFT)):
+    for name, value, step in (
+        ("period", period, PreparationStep.SEASON),
+        ("breaks", breaks, PreparationStep.SHIFT),
+    ):
         if value is not None and forced and not forced & step:
             missing = str(step.name).lower()
             raise ValueError(f"{name} serves the step {missing!r}; add that to steps")
     if panel.n < FEWEST_VALUES:
         raise ValueError(f"too few rows to prepare: got {panel.n}, and need {FEWEST_VALUES}")
     clock = Clock.of(panel.labels, period)
-    if clock.obstacle and (forced & Step.SEASON or period is not None):
+    if clock.obstacle and (forced & PreparationStep.SEASON or period is not None):
         raise ValueError(clock.obstacle)
-    if forced & Step.SEASON and not clock.is_dated and not clock.cycles:
+    if forced & PreparationStep.SEASON and not clock.is_dated and not clock.cycles:
         raise ValueError("the rows have no dates to read a season from; give period, in rows")
     if clock.is_irregular and not forced:
         warn(clock.obstacle)
     if breaks is None:
-        return clock, Plan(forced or EVERY_STEP, forced)
+        return clock, FitOptions(forced or EVERY_STEP, forced)
     times = clock.calendar(panel.labels).times
     known = tuple(tuple(times[rows].tolist()) for rows in _break_rows(panel, breaks))
-    return clock, Plan(forced & ~Step.SHIFT if forced else EVERY_STEP, forced, known)
+    return clock, FitOptions(
+        forced & ~PreparationStep.SHIFT if forced else EVERY_STEP, forced, known
+    )
 
 
 def forced_steps(steps: Any) -> int:
@@ -54,7 +59,7 @@ def forced_steps(steps: Any) -> int:
     if not listed:
         raise ValueError(f"steps must be 'auto', or name at least one of {STEP_NAMES}")
     names = {check_choice("steps", name, STEP_NAMES, also="'auto' alone") for name in listed}
-    return sum(Step[name.upper()] for name in names)
+    return sum(PreparationStep[name.upper()] for name in names)
 
 
 def _listed(value: Any) -> list[Any]:
