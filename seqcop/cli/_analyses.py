@@ -172,6 +172,5 @@ def info(job: Job) -> None:
     elif job.json:
         print(json.dumps(plain({"settings": found.attrs, "store": facts}), indent=2))
     else:
-        where = "" if found.resumable else ", under the earlier seqcop that began it,"
-        resume = "" if found.finished else f"; run the same command again{where} to resume it"
+        resume = "" if found.finished else "; run the same command again to resume it"
         print(f"Store: {line}{resume}")

@@ -1,4 +1,4 @@
-"""Dates of a model calendar as ordinary ones, which unlike them can be missing."""
+"""Dates of a model calendar or a time zone as ordinary ones, which xarray can write."""
 
 import calendar
 from typing import Any
@@ -15,10 +15,13 @@ def with_standard_dates(result: xr.Dataset) -> xr.Dataset:
     `to_netcdf` fail on a map with a masked cell. Each date keeps its year, month, day and time,
     except that a day that February lacks becomes its last. Coordinates keep their calendar.
 
+    xarray cannot write dates with a time zone either. They become UTC, in coordinates too, and
+    the variable's attribute `time_zone` names the zone that they had.
+
     Parameters
     ----------
     result
-        A result of any test. It is computed if it holds lazy dates of a model calendar.
+        A result of any test. It is computed if it holds lazy dates of either kind.
 
     Returns
     -------
@@ -37,15 +40,27 @@ def with_standard_dates(result: xr.Dataset) -> xr.Dataset:
     array([nan,  1.])
     """
     converted = {}
-    for name, array in result.items():
-        if array.dtype == object:
-            labels = array.values
+    for name, variable in result.variables.items():
+        if isinstance(variable.dtype, pd.DatetimeTZDtype):
+            converted[name] = _in_utc(variable, variable.to_index())
+        elif variable.dtype == object:
+            labels = variable.values
             present = ~np.asarray(pd.isna(labels))
-            if all(hasattr(label, "calendar") for label in labels[present]):
+            if name not in result.coords and all(hasattr(x, "calendar") for x in labels[present]):
                 dates = np.full(labels.shape, np.datetime64("NaT", "s"))
                 dates[present] = [_standard(label) for label in labels[present]]
-                converted[name] = (array.dims, dates, array.attrs)
-    return result.assign(converted)
+                converted[name] = xr.Variable(variable.dims, dates, variable.attrs)
+            elif present.any() and all(getattr(x, "tzinfo", None) for x in labels[present]):
+                converted[name] = _in_utc(variable, pd.Index(list(labels.flat)))
+    coords = {name: converted.pop(name) for name in result.coords if name in converted}
+    return result.assign_coords(coords).assign(converted)
+
+
+def _in_utc(variable: xr.Variable, labels: pd.Index) -> xr.Variable:
+    moments = pd.to_datetime(labels, utc=True).tz_localize(None).to_numpy()
+    zone = getattr(labels, "tz", None) or labels.dropna()[0].tzinfo  # an index of one zone has it
+    attrs = variable.attrs | {"time_zone": str(zone)}
+    return xr.Variable(variable.dims, moments.reshape(variable.shape), attrs)
 
 
 def _standard(date: Any) -> np.datetime64:
