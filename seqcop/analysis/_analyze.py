@@ -23,6 +23,7 @@ from seqcop.changes._options import (
 from seqcop.changes._regimes import Dates, unmasked, without_padding
 from seqcop.changes._result import may_have_gaps
 from seqcop.changes._segment import check_segmentable
+from seqcop.core._diagnostics import Message
 from seqcop.core._errors import keeping_warnings, quietly
 from seqcop.core._options import checked
 from seqcop.core.cusum._settings import CusumSettings
@@ -36,7 +37,7 @@ from seqcop.preparation._differences import differenced
 from seqcop.preparation._prepare import prepared_panel
 from seqcop.preparation._screening import Assumptions, prices_in, screened
 
-_CHEAPER = "`target='gaussian'` with `method='asymptotic'`, or a cluster"
+_CHEAPER = Message("`target='gaussian'` with `method='asymptotic'`, or a cluster")
 
 
 @keeping_warnings

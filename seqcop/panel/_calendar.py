@@ -120,7 +120,7 @@ class Clock(NamedTuple):
         steps = np.diff(days)
         step = float(np.median(steps)) or float(steps.mean())
         if name is None and step < _ANNUAL and np.mean(np.abs(steps / step - 1) < 0.2) < 0.5:
-            obstacle = Diagnostic(
+            obstacle: str = Diagnostic(
                 "irregular_dates",
                 "the dates are irregular, from {least:.3g} to {most:.3g} days apart, "
                 "so no season can be read from them",
