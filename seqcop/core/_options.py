@@ -62,7 +62,8 @@ def checked(function: _Function) -> _Function:
 
 def _options_of(function: str, names: set[str]) -> tuple[dict[str, Option], dict[str, str]]:
     """The declarations of a function's arguments, and its own name for each other spelling."""
-    options, own_spelling = {}, {}
+    options: dict[str, Option] = {}
+    own_spelling: dict[str, str] = {}
     for name, option in OPTIONS.items():
         spellings = {name, *option.spellings}
         for own in names & spellings - (OPTIONS.keys() - {name}):
@@ -98,7 +99,7 @@ def check_resampling(
     multipliers: Any,
     bandwidth: Any,
     count: int,
-    dtype: str,
+    dtype: Any,
     method: str = "check",
     strict: bool = False,
 ) -> Resampling:
