@@ -62,7 +62,7 @@ def _reading(files: list[str], reading: dict[str, Any]) -> str:
 def _margins(data: dict[str, Any], job: Job, seed: int) -> xr.Dataset | None:
     if not job.margins:
         return None
-    options = job.keywords(_OF_MARGINS_TOO) | data | {"ties": "max"}
+    options: dict[str, Any] = job.keywords(_OF_MARGINS_TOO) | data | {"ties": "max"}
     options["method"] = "permutation" if job.method == "permutation" else "hat"
     # Nothing resumes this test, so one series' is eager and not cut into checkpoints.
     single = not isinstance(data["x"], xr.Dataset | xr.DataArray) or not data["x"].chunks
