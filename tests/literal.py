@@ -249,3 +249,12 @@ def bandwidth(x, kind="parzen"):
     c1, c2 = (495.136227, 0.3723388234) if kind == "parzen" else (143.9977845, 0.5392857143)
     length = (n * c1 * (g**2).mean() / (c2 * (np.diag(s).mean() ** 2 + (s**2).mean()))) ** 0.2
     return max(1, round((length + 1) / 2))
+
+
+def status_of(values, fewest_rows):
+    """0 for a usable series; 1 without a complete row, 2 with a constant column, 3 if too short."""
+    kept = [row for row in values if not np.isnan(row).any()]
+    if len(kept) < fewest_rows:
+        return 3 if kept else 1
+    is_constant = any(len(set(column)) == 1 for column in zip(*kept, strict=True))
+    return 2 if len(kept) > 1 and is_constant else 0

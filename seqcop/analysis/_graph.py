@@ -20,7 +20,7 @@ from seqcop.core.cusum._run import run_on_series
 from seqcop.core.cusum._settings import CusumSettings
 from seqcop.execution._block import Block, PerCell
 from seqcop.execution._executor import Cells
-from seqcop.execution._steps import Step, apply
+from seqcop.execution._stages import Stage, apply
 
 _SPARE = 3  # times the replicates that would just do
 MOST_RESAMPLES = 2**18
@@ -30,11 +30,11 @@ class Rounds(NamedTuple):
     """Steps: each cell's `Findings`, its final p-values, and the most replicates that any drew."""
 
     cells: Cells
-    found: Step
-    pvalues: Step
-    most_resamples: Step
+    found: Stage
+    pvalues: Stage
+    most_resamples: Stage
 
-    def described(self, is_changed: Any, length: int) -> tuple[Step, Step]:
+    def described(self, is_changed: Any, length: int) -> tuple[Stage, Stage]:
         """Each cell's regimes and main change."""
         inputs = self.found, self.cells.given(is_changed)
         return apply("regimes", partial(_regimes, length), *inputs), apply("main", _main, *inputs)

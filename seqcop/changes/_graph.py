@@ -28,7 +28,7 @@ from seqcop.core.resampling._streams import BLOCK
 from seqcop.execution._block import as_range
 from seqcop.execution._executor import Cells, Field
 from seqcop.execution._sizes import part_count, task_seconds
-from seqcop.execution._steps import Step
+from seqcop.execution._stages import Stage
 
 _MOST_DIVIDED_CELLS = 32
 _CHECKPOINTED_SECONDS = 2.0  # a longer lazy test is cut by replicates too, so that it can resume
@@ -45,7 +45,7 @@ NULL_DISTRIBUTION = Field(
 class Outcomes(NamedTuple):
     """Each cell's `Outcome`; and, where they are computed in chunks, a lone target's replicates."""
 
-    outcome: Step
+    outcome: Stage
     nulls: Any = None
 
 
@@ -106,7 +106,7 @@ def _divided(cells: Cells, settings: CusumSettings, checkpoints: bool) -> Outcom
     halves = cells.each("draw", draw, bandwidth, replicates, cells.numbered("half", 2, 1))
     resamples = cells.fold("resample", _side_by_side, halves, "half")
 
-    def squares(label: str, which: int, seconds: float, *inputs: Step) -> Step:
+    def squares(label: str, which: int, seconds: float, *inputs: Stage) -> Stage:
         target = settings.targets[which].for_rows(n)
         engine = replicate_engine(target, settings.method) if inputs else gap_engine(target)
         most = getattr(settings.shape(target, n, d, 1), engine.divides)

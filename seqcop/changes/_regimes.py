@@ -12,7 +12,7 @@ from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.core.targets._base import BaseTarget
 from seqcop.execution._executor import Cells, Field
-from seqcop.execution._steps import Step
+from seqcop.execution._stages import Stage
 from seqcop.panel._panel import Panel
 
 _REPLICATES = 500
@@ -60,7 +60,7 @@ def estimates(
 
 
 def regime_variables(
-    cells: Cells, step: Step, settings: CusumSettings, length: int, *more: Field
+    cells: Cells, step: Stage, settings: CusumSettings, length: int, *more: Field
 ) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
     """The variables and coordinates of tables that a step has `padded` to this length."""
     names = ["start", "stop", "start_low", "start_high", "n_obs", "tau", "tau_b", "pvalue"]

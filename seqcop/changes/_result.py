@@ -164,8 +164,8 @@ def _fields(settings: CusumSettings, description: Description) -> list[Field]:
 
 
 def _block_seconds(settings: CusumSettings, n: int, d: int) -> float:
-    """One cell's share of a whole block's time, ranking included."""
-    return 1e-7 * n * d + settings.seconds(n, d, 0)
+    """One cell's share of a block's time: with its ranking, but without a call's fixed cost."""
+    return 1e-7 * n * d + max(settings.seconds(n, d, 0) - 5e-5, 0)
 
 
 def _no_split(rows: int) -> ValueError:

@@ -30,8 +30,7 @@ from seqcop.core.ranks._ranks import tolerant_floor
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.core.smoothing._derivatives import resolve_derivatives
 from seqcop.core.smoothing._smoothings import resolve_smoothing
-from seqcop.execution._long_names import with_long_names
-from seqcop.execution._results import labelled, point_coords, provenance
+from seqcop.execution._results import labelled, point_coords, provenance, with_long_names
 from seqcop.panel._labels import labels_at
 from seqcop.panel._panel import as_panel
 from seqcop.preparation._screening import Assumptions, screened

@@ -22,7 +22,7 @@ from seqcop.core.smoothing._derivatives import DerivativeEstimator
 from seqcop.core.smoothing._smoothings import BaseSmoothing
 from seqcop.execution._block import as_range
 from seqcop.execution._executor import Cells, Field
-from seqcop.execution._steps import Step
+from seqcop.execution._stages import Stage
 from seqcop.panel._panel import Panel
 from seqcop.preparation._screening import Assumptions
 
@@ -92,8 +92,8 @@ def process_variables(
 
 
 def _replicates(
-    cells: Cells, settings: ProcessSettings, tile: list[Step], numbers: Step, bandwidth: Step
-) -> Step:
+    cells: Cells, settings: ProcessSettings, tile: list[Stage], numbers: Stage, bandwidth: Stage
+) -> Stage:
     resampling, by_window = settings.resampling, settings.method == "check"
     build: Any = _windows.window_influences if by_window else _windows.scaled_influence
     influences = partial(build, settings.smoothing, settings.derivatives, resampling.dtype)

@@ -13,8 +13,7 @@ from seqcop.core._checks import shown
 from seqcop.core._options import checked
 from seqcop.core._types import Floats
 from seqcop.core.resampling._pvalues import pvalue_of, reaches
-from seqcop.execution._long_names import with_long_names
-from seqcop.execution._results import provenance
+from seqcop.execution._results import provenance, with_long_names
 from seqcop.execution._scheduler import run
 from seqcop.panel._labels import labels_at
 

@@ -16,7 +16,7 @@ from seqcop.core.ranks._series import RankedSeries
 from seqcop.execution._block import Block, combined, each_series, field_of
 from seqcop.execution._scheduler import QUIET_SECONDS, runs_here, shows_progress
 from seqcop.execution._sizes import cell_chunks, cells_per_block, part_count, steps_of, task_seconds
-from seqcop.execution._steps import Cuts, Step, apply, constant, cut, gather, reduce
+from seqcop.execution._stages import Cuts, Stage, apply, constant, cut, gather, reduce
 from seqcop.panel._groups import GroupedPanel
 from seqcop.panel._labels import label_text, labels_at
 from seqcop.panel._panel import Panel
@@ -61,7 +61,7 @@ class Cells:
     the work is done on `whole_blocks`, Python's time for a cell is added. `streams` replaces the
     cells' numbers as the keys of their random streams.
 
-    Steps are lazy, except in a job that is to `compute` here and is small and shows no `progress`:
+    Stages are lazy, except in a job that is to `compute` here and is small and shows no `progress`:
     describing that to Dask would take a good part of its time.
     """
 
@@ -84,7 +84,7 @@ class Cells:
         self._is_wanted_now = compute and not panel.is_lazy
         size = max(values, panel.n * panel.d)
         is_quiet = not progress and seconds * self.count < QUIET_SECONDS
-        if whole_blocks and not is_quiet:  # eager steps keep all their pieces, so they must be few
+        if whole_blocks and not is_quiet:  # eager stages keep all their pieces, so they must be few
             is_quiet = not shows_progress(progress) and size * self.count < _MOST_EAGER_VALUES
         fits = values * self.count < _MOST_EAGER_VALUES
         self.is_lazy = not (self._is_wanted_now and is_quiet and fits and runs_here())
@@ -101,10 +101,10 @@ class Cells:
 
     # Inputs
 
-    def _cut(self, values: Any, cuts: Cuts, per_cell: bool = True) -> Step:
+    def _cut(self, values: Any, cuts: Cuts, per_cell: bool = True) -> Stage:
         return cut(values, cuts, per_cell, lazy=self.is_lazy, borrow=self._is_wanted_now)
 
-    def _columns(self, values: Any) -> list[Step]:
+    def _columns(self, values: Any) -> list[Stage]:
         """(cells..., time, margin) values; and the columns of each cell, if it takes only some."""
         if not isinstance(values, np.ndarray):
             values = values.rechunk({-2: -1, -1: -1})
@@ -113,24 +113,24 @@ class Cells:
         *outer, last = self._cuts.items()
         return [self._cut(values, dict(outer)), self._cut(self.panel.columns, dict([last]))]
 
-    def given(self, values: Any) -> Step:
+    def given(self, values: Any) -> Stage:
         """A (cells..., own axes...) array as an input, whose pieces are (cell, own axes...)."""
         flatten = partial(_flattened, len(self._cuts))
         return apply("given", flatten, self._cut(values, self._cuts))
 
-    def given_columns(self, values: Any) -> Step:
+    def given_columns(self, values: Any) -> Stage:
         """The same for values like the panel's, of which a pair takes its own columns."""
         return apply("given", _cell_values, *self._columns(values))
 
-    def constant(self, value: Any) -> Step:
+    def constant(self, value: Any) -> Stage:
         """Something large that every task needs."""
         return constant(value, False, lazy=self.is_lazy)
 
-    def along(self, axis: str, values: NDArray[Any], chunk: int) -> Step:
-        """Values that all cells share. A step that takes them has a task for each chunk."""
+    def along(self, axis: str, values: NDArray[Any], chunk: int) -> Stage:
+        """Values that all cells share. A stage that takes them has a task for each chunk."""
         return self._cut(values, {axis: steps_of(len(values), chunk)}, per_cell=False)
 
-    def numbered(self, axis: str, length: int, chunk: int) -> Step:
+    def numbered(self, axis: str, length: int, chunk: int) -> Stage:
         """The positions along an axis, in the same way."""
         chunks = steps_of(length, chunk)
         places = cut(np.arange(len(chunks)), {axis: (1,) * len(chunks)}, False, lazy=self.is_lazy)
@@ -148,59 +148,61 @@ class Cells:
         other.blocks = constant(Block.holding(series), True, lazy=self.is_lazy)
         return other
 
-    # Steps
+    # Stages
 
-    def map(self, label: str, function: Callable[..., Any], *inputs: Step) -> Step:
+    def map(self, label: str, function: Callable[..., Any], *inputs: Stage) -> Stage:
         """`function(block, *pieces)`, for each block and each chunk of the inputs' axes.
 
         It may give anything. Fields are read from a dict of (cell, own dims...) arrays.
         """
         return apply(label, function, self.blocks, *inputs)
 
-    def each(self, label: str, function: Callable[..., Any], *inputs: Step) -> Step:
+    def each(self, label: str, function: Callable[..., Any], *inputs: Stage) -> Stage:
         """`function(series, *pieces)` for each usable cell. It gives fields as a dict, or None."""
-        per_cell = [step.per_cell for step in inputs]
+        per_cell = [stage.per_cell for stage in inputs]
         return self.map(label, partial(each_series, function, per_cell), *inputs)
 
-    def fold(self, label: str, combine: Callable[[Any, Any], Any], step: Step, axis: str) -> Step:
+    def fold(
+        self, label: str, combine: Callable[[Any, Any], Any], stage: Stage, axis: str
+    ) -> Stage:
         """Combine the pieces along a shared axis, in order; cell by cell, if they are `each`'s."""
-        return reduce(label, partial(combined, combine), step, [axis])
+        return reduce(label, partial(combined, combine), stage, [axis])
 
     def pool(
         self,
         label: str,
         combine: Callable[[Any, Any], Any],
-        step: Step,
+        stage: Stage,
         dims: Iterable[Hashable] | None = None,
-    ) -> Step:
+    ) -> Stage:
         """Combine the blocks' pieces over these dimensions of the cells, by default all."""
         dims = self.panel.cell_dims if dims is None else tuple(dims)
         axes = [axis for axis, dim in self._dims.items() if dim in dims]
-        return reduce(label, combine, step, axes)._replace(per_cell=False)
+        return reduce(label, combine, stage, axes)._replace(per_cell=False)
 
     # Outputs
 
-    def array(self, step: Step, field: Field, sizes: Mapping[str, int] | None = None) -> Any:
-        """A field's plain values. `sizes` are of those dimensions that the step does not cut."""
-        cuts = {axis: chunks for axis, chunks in self._cuts.items() if axis in step.cuts}
+    def array(self, stage: Stage, field: Field, sizes: Mapping[str, int] | None = None) -> Any:
+        """A field's plain values. `sizes` are of those dimensions that the stage does not cut."""
+        cuts = {axis: chunks for axis, chunks in self._cuts.items() if axis in stage.cuts}
         read = partial(_read, field.name, np.dtype(field.dtype).str, len(cuts))
-        cuts |= {dim: step.cuts.get(dim) or ((sizes or {})[dim],) for dim in field.dims}
-        return gather(step, read, cuts, field.dtype)
+        cuts |= {dim: stage.cuts.get(dim) or ((sizes or {})[dim],) for dim in field.dims}
+        return gather(stage, read, cuts, field.dtype)
 
     def variables(
         self,
-        step: Step,
+        stage: Stage,
         fields: Iterable[Field],
         sizes: Mapping[str, int] | None = None,
         labels: NDArray[Any] | None = None,
     ) -> dict[str, xr.Variable]:
-        """The step's fields, described. Rows take these `labels`, by default the panel's."""
-        dims = tuple(dim for axis, dim in self._dims.items() if axis in step.cuts)
+        """The stage's fields, described. Rows take these `labels`, by default the panel's."""
+        dims = tuple(dim for axis, dim in self._dims.items() if axis in stage.cuts)
         labels = self.panel.labels if labels is None else labels
         variables = {}
         for field in fields:
             self.panel.check_names_free(field.dims)
-            values, gaps = self.array(step, field, sizes), field.gaps or self.panel.maskable
+            values, gaps = self.array(stage, field, sizes), field.gaps or self.panel.maskable
             if field.kind == "row":
                 values = labels_at(labels, values, gaps=gaps)
             elif field.kind == "row as text":

@@ -34,17 +34,14 @@ def point_coords(points: Points) -> dict[Hashable, Any]:
 
 
 def labelled(
-    cells: Any, variables: Mapping[str, Any], coords: Mapping[Any, Any], attrs: dict[str, Any]
+    cells: Cells,
+    variables: Mapping[str, xr.Variable],
+    coords: Mapping[Any, Any],
+    attrs: dict[str, Any],
 ) -> xr.Dataset:
-    """A Dataset of variables that have the cells' dimensions and then their own."""
+    """A Dataset of the variables, with the cells' coordinates and statuses and the data's facts."""
     panel = cells.panel
-    panel.check_names_free(
-        {dim for v in variables.values() if isinstance(v, tuple) for dim in v[0]}
-    )
-    data: dict[str, Any] = {
-        name: v if isinstance(v, xr.Variable) else xr.Variable(panel.cell_dims + v[0], v[1])
-        for name, v in variables.items()
-    }
+    data: dict[str, Any] = dict(variables)
     own = {dim for variable in data.values() for dim in variable.dims} - set(panel.cell_dims)
     taken = {*variables, *coords, "status", *own}
     panel.check_names_free(taken)
@@ -60,24 +57,18 @@ def labelled(
     return xr.Dataset(data, {**kept, **coords}, about_data | attrs)
 
 
-def with_pseudo_observations(result: xr.Dataset, cells: Any) -> xr.Dataset:
+def with_pseudo_observations(result: xr.Dataset, cells: Cells) -> xr.Dataset:
     """Add a single series' scaled ranks, from which its plot shows the dependence."""
     panel = cells.panel
     if panel.cell_dims:
         return result
-    shape = {"time": panel.n, "margin": panel.d}
-    if isinstance(cells, Cells):
-        step = cells.each("pseudo_observations", _pseudo_observations)
-        scaled = cells.array(step, _PSEUDO_OBSERVATIONS, shape)
-    else:
-        scaled = cells.map("pseudo_observations", _pseudo_observations, new_axes=shape).array
+    stage = cells.each("pseudo_observations", _pseudo_observations)
+    scaled = cells.variables(stage, [_PSEUDO_OBSERVATIONS], {"time": panel.n, "margin": panel.d})
     times = labels_at(panel.labels, np.arange(panel.n), gaps=False)
     coords: dict[Hashable, Any] = {name: result.variables[name] for name in result.coords}
     coords |= {"time": times, "margin": panel.margins}
-    about = {"long_name": "ranks over the number of rows plus one"}
     data = {name: result.variables[name] for name in result.data_vars}
-    data["pseudo_observations"] = xr.Variable(tuple(shape), scaled, about)
-    return xr.Dataset(data, coords, result.attrs)  # several times quicker than assigning
+    return xr.Dataset({**data, **scaled}, coords, result.attrs)  # far quicker than assigning
 
 
 def _pseudo_observations(series: RankedSeries) -> Floats:
@@ -86,9 +77,12 @@ def _pseudo_observations(series: RankedSeries) -> Floats:
     return scaled
 
 
-def whole_numbers(cells: Any, array: Any) -> Any:
-    """Integers, unless a masked cell may need NaN."""
-    return array if cells.panel.maskable else array.astype(np.int64)
+def with_long_names(result: xr.Dataset, long_names: Mapping[str, str]) -> xr.Dataset:
+    """Describe variables and coordinates that are no `Field`s, where the result has them."""
+    result = result.copy()
+    for name in long_names.keys() & result.variables.keys():
+        result.variables[name].attrs["long_name"] = long_names[name]
+    return result
 
 
 def single_variable(result: xr.Dataset, name: str) -> xr.DataArray:
@@ -96,7 +90,7 @@ def single_variable(result: xr.Dataset, name: str) -> xr.DataArray:
     return result.set_coords(["status"] * ("status" in result))[name].assign_attrs(result.attrs)
 
 
-def finished(result: xr.Dataset, cells: Any, compute: bool, progress: bool | None) -> xr.Dataset:
+def finished(result: xr.Dataset, cells: Cells, compute: bool, progress: bool | None) -> xr.Dataset:
     """The result in memory, unless the input is lazy or the user wants it so."""
     if cells.panel.is_lazy or not compute or not dask.is_dask_collection(result):
         return result

@@ -8,12 +8,9 @@ from typing import Any
 
 import dask.array as da
 
-from seqcop.panel._panel import Panel
-
 _SHORTEST_TASK, _LONGEST_TASK = 0.04, 2.0  # seconds
 _TASKS_WANTED = 32
 _BLOCK_VALUES = 2**22
-PREPARED_VALUES = 2**20  # to a block of series that are prepared, not ranked
 
 Chunks = tuple[tuple[int, ...], ...]
 
@@ -21,11 +18,6 @@ Chunks = tuple[tuple[int, ...], ...]
 def task_seconds(total_seconds: float) -> float:
     """How long a job's tasks should be: enough of them to share, each worth its overhead."""
     return min(max(total_seconds / _TASKS_WANTED, _SHORTEST_TASK), _LONGEST_TASK)
-
-
-def cell_seconds(panel: Panel, seconds: float) -> float:
-    """A cell's time, with that of ranking it and of reading its result."""
-    return seconds + 2e-4 + 2e-7 * panel.n * panel.d
 
 
 def part_count(seconds: float, each: float) -> int:
@@ -50,13 +42,6 @@ def cell_chunks(shape: tuple[int, ...], values: Any, most: int) -> Chunks:
 
 def steps_of(length: int, step: int) -> tuple[int, ...]:
     return (step,) * (length // step) + (length % step,) * bool(length % step)
-
-
-def in_blocks(values: Any) -> da.Array:
-    """(cells..., time, margin) values in blocks of whole series."""
-    *shape, n, d = values.shape
-    chunks = (*cell_chunks(tuple(shape), values, max(1, PREPARED_VALUES // (n * d))), (n,), (d,))
-    return values.rechunk(chunks) if isinstance(values, da.Array) else da.from_array(values, chunks)
 
 
 def even_step(length: int, most: int) -> int:

@@ -15,7 +15,7 @@ from seqcop.core.resampling._streams import BLOCK
 from seqcop.execution._block import as_range
 from seqcop.execution._executor import Cells
 from seqcop.execution._scheduler import announce_if_long
-from seqcop.execution._steps import Step, apply
+from seqcop.execution._stages import Stage, apply
 from seqcop.monitoring._alarm import explain_alarm
 from seqcop.monitoring._detector import Detector, MonitorSettings
 from seqcop.monitoring._forward_shocks import Shocks, first_rows
@@ -59,7 +59,7 @@ def _threshold_seconds(settings: MonitorSettings, m: int, d: int) -> float:
     return 2e-8 * visits * d * len(settings.targets) * settings.n_resamples
 
 
-def learned(cells: Cells, request: Request) -> Step:
+def learned(cells: Cells, request: Request) -> Stage:
     """For each cell, the `_LEARNED`, from its learning rows."""
     settings, count = request.settings, request.settings.n_resamples
     seconds = _threshold_seconds(settings, cells.panel.n, cells.panel.d)
@@ -87,7 +87,7 @@ def _as_learned(*values: Any) -> dict[str, Any]:
     return dict(zip(_LEARNED, values, strict=True))
 
 
-def recalled(cells: Cells, previous: xr.Dataset) -> tuple[Step, Floats]:
+def recalled(cells: Cells, previous: xr.Dataset) -> tuple[Stage, Floats]:
     """What `learned` gave for an earlier result, and its (cells..., target, row) paths."""
     read = partial(stored, previous, cell_dims=cells.panel.cell_dims)
     paths = (
@@ -97,8 +97,8 @@ def recalled(cells: Cells, previous: xr.Dataset) -> tuple[Step, Floats]:
 
 
 def watched(
-    cells: Cells, settings: MonitorSettings, known: Step, shocks: Any, earlier: Floats | None
-) -> Step:
+    cells: Cells, settings: MonitorSettings, known: Stage, shocks: Any, earlier: Floats | None
+) -> Stage:
     """Each cell's fields of the result. `shocks` begin with the learning rows'."""
     inputs = [known, cells.given_columns(shocks)]
     if earlier is not None and earlier.size:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from seqcop.execution._executor import Cells, Field
 from seqcop.execution._results import labelled, provenance
-from seqcop.execution._steps import Step
+from seqcop.execution._stages import Stage
 from seqcop.monitoring._detector import MonitorSettings
 from seqcop.monitoring._forward_shocks import Shocks
 from seqcop.monitoring._options import Request
@@ -63,7 +63,7 @@ def _findings(settings: MonitorSettings, margin: str) -> list[Field]:
 
 
 def monitor_result(
-    cells: Cells, request: Request, panel: Panel, shocks: Shocks, watched: Step
+    cells: Cells, request: Request, panel: Panel, shocks: Shocks, watched: Stage
 ) -> xr.Dataset:
     """`cells` hold the learning rows, and `panel` all the rows."""
     settings, m = request.settings, cells.panel.n

@@ -15,8 +15,7 @@ from seqcop.core._types import Floats
 from seqcop.core.ranks._ranks import count_tied, max_ranks, tolerant_floor
 from seqcop.core.ranks._series import rank_series
 from seqcop.core.resampling._streams import resolve_seed
-from seqcop.execution._long_names import with_long_names
-from seqcop.execution._results import provenance
+from seqcop.execution._results import provenance, with_long_names
 from seqcop.execution._scheduler import announce_if_long, run
 from seqcop.panel._calendar import Clock
 from seqcop.panel._panel import Panel, as_panel

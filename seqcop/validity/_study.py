@@ -18,8 +18,7 @@ from seqcop.core._checks import check_integer, check_numbers, shown
 from seqcop.core._types import Floats
 from seqcop.core.machine._slices import slices_of
 from seqcop.core.resampling._streams import Purpose, generator, resolve_seed
-from seqcop.execution._long_names import with_long_names
-from seqcop.execution._results import provenance
+from seqcop.execution._results import provenance, with_long_names
 from seqcop.validity._designs import Grid, name_of
 from seqcop.validity._simulate import Sample, simulate
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seqcop.execution._long_names import with_long_names
+from seqcop.execution._results import with_long_names
 from seqcop.validity import _published
 from seqcop.validity._coverage import Coverage
 from seqcop.validity._detection import Rejection

@@ -86,7 +86,9 @@ def test_a_blocks_quartiles_are_those_of_each_side():
             assert float(cell[f"iqr_{side}"]) == pytest.approx(high - low)
 
 
-def test_an_asymptotic_map_runs_no_python_for_each_cell():
+def test_an_asymptotic_map_runs_no_python_for_each_cell(monkeypatch):
+    monkeypatch.setattr(_sizes, "_SHORTEST_TASK", 1e9)  # one block
+
     def calls(count):
         x = xr.DataArray(normal_rows(count * 20).reshape(count, 20, 2), dims=DIMS[1:])
         with dask.config.set(scheduler="sync"), cProfile.Profile() as profile:

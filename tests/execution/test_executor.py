@@ -7,13 +7,13 @@ import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
+from literal import status_of
 from samples import normal_rows
 
-from seqcop.core.ranks._series import status_of
 from seqcop.execution import _sizes
 from seqcop.execution._block import Block
 from seqcop.execution._executor import Cells, Field
-from seqcop.execution._steps import apply
+from seqcop.execution._stages import apply
 from seqcop.panel._panel import as_panel
 
 X = normal_rows(15 * 9).reshape(3, 5, 9, 2).copy()
@@ -59,8 +59,8 @@ def test_a_series_gets_its_own_inputs_and_a_chunk_of_the_shared(cells):
         return series.cell + own["first"] + numbers
 
     first = cells.map("first", lambda block: {"first": block.values[:, 0, 0]})
-    step = cells.each("total", total, first, cells.numbered("replicate", 7, 3))
-    found = cells.array(step, TOTAL._replace(dims=("replicate",)))
+    stage = cells.each("total", total, first, cells.numbered("replicate", 7, 3))
+    found = cells.array(stage, TOTAL._replace(dims=("replicate",)))
     expected = (np.arange(15).reshape(3, 5) + X[..., 0, 0])[..., None] + np.arange(7)
     np.testing.assert_array_equal(found, expected)
     again = cells.map("sum", lambda _, whole: whole.sum(axis=1), cells.given(found))

@@ -7,12 +7,13 @@ import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
+from literal import status_of
 from scipy.signal import lfilter
 
 import seqcop
 from seqcop.core.ranks._ranks import count_tied, max_ranks
-from seqcop.core.ranks._series import complete_rows, rank_series, status_of
-from seqcop.execution._cells import Cells
+from seqcop.core.ranks._series import complete_rows, rank_series
+from seqcop.execution._executor import Cells
 from seqcop.panel._panel import as_panel
 from seqcop.preparation._census import census_of
 from seqcop.preparation._screening import Assumptions, prices_in, screened

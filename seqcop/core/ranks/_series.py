@@ -90,17 +90,6 @@ def complete_rows(values: Floats) -> Integers:
     return np.flatnonzero(~gaps.any(axis=1)) if gaps.any() else np.arange(len(values))
 
 
-def status_of(values: Floats, fewest_rows: int) -> Status:
-    rows = complete_rows(values)
-    if len(rows) < fewest_rows:
-        return Status.TOO_SHORT if len(rows) else Status.MISSING
-    for column in values.T if len(rows) > 1 else ():
-        first = column[rows[0]]
-        if column[rows[-1]] == first and (column[rows] == first).all():
-            return Status.CONSTANT
-    return Status.OK
-
-
 def statuses_of(values: Floats, fewest_rows: int) -> Integers:
     """Of (cells, time, d) values, without ranking them."""
     return _pack(_columns_of(values), fewest_rows)[2]

@@ -19,7 +19,7 @@ from seqcop.execution._scheduler import run_calls
 Cuts = dict[str, tuple[int, ...]]  # each axis, and the lengths of its chunks
 
 
-class Step(NamedTuple):
+class Stage(NamedTuple):
     """A piece, of any type, for each combination of the chunks in `cuts`.
 
     `pieces` is a NumPy array of them, or a Dask array whose blocks they are. Pieces that are not
@@ -35,54 +35,58 @@ class Step(NamedTuple):
         return isinstance(self.pieces, da.Array)
 
 
-def cut(values: Any, cuts: Cuts, per_cell: bool, *, lazy: bool, borrow: bool = False) -> Step:
+def cut(values: Any, cuts: Cuts, per_cell: bool, *, lazy: bool, borrow: bool = False) -> Stage:
     """An array in chunks along its first axes. To `borrow` is to neither copy nor hash it."""
     chunks = tuple(cuts.values())
     if isinstance(values, da.Array):
-        return Step(values.rechunk((*chunks, *values.chunks[len(chunks) :])), cuts, per_cell)
+        return Stage(values.rechunk((*chunks, *values.chunks[len(chunks) :])), cuts, per_cell)
     whole = (*chunks, *((size,) for size in values.shape[len(chunks) :]))
     if lazy and not borrow:
-        return Step(da.from_array(values, whole), cuts, per_cell)
+        return Stage(da.from_array(values, whole), cuts, per_cell)
     if not lazy:
-        return Step(_grid([values[region] for _, region in _regions(chunks)], cuts), cuts, per_cell)
+        return Stage(
+            _grid([values[region] for _, region in _regions(chunks)], cuts), cuts, per_cell
+        )
     name = f"array-{uuid.uuid4().hex}"
     graph = {(name, *at): DataNode((name, *at), values[region]) for at, region in _regions(whole)}
-    return Step(da.Array(graph, name, whole, dtype=values.dtype), cuts, per_cell)
+    return Stage(da.Array(graph, name, whole, dtype=values.dtype), cuts, per_cell)
 
 
-def constant(value: Any, per_cell: bool, *, lazy: bool) -> Step:
+def constant(value: Any, per_cell: bool, *, lazy: bool) -> Stage:
     """A value that sits in the graph once, however many tasks use it."""
     if not lazy:
-        return Step(_grid([value], {}), {}, per_cell)
+        return Stage(_grid([value], {}), {}, per_cell)
     name = f"shared-{tokenize(value)}"
-    return Step(da.Array({(name,): DataNode((name,), value)}, name, (), dtype=object), {}, per_cell)
+    return Stage(
+        da.Array({(name,): DataNode((name,), value)}, name, (), dtype=object), {}, per_cell
+    )
 
 
-def apply(label: str, function: Callable[..., Any], *inputs: Step) -> Step:
+def apply(label: str, function: Callable[..., Any], *inputs: Stage) -> Stage:
     """`function(*pieces)`, in a task for each combination of the inputs' chunks."""
-    cuts = {axis: chunks for step in inputs for axis, chunks in step.cuts.items()}
-    per_cell, task = any(step.per_cell for step in inputs), partial(_task, function)
+    cuts = {axis: chunks for stage in inputs for axis, chunks in stage.cuts.items()}
+    per_cell, task = any(stage.per_cell for stage in inputs), partial(_task, function)
     if inputs[0].is_lazy:
-        return Step(_layer(label, task, inputs, cuts, {}, object), cuts, per_cell)
+        return Stage(_layer(label, task, inputs, cuts, {}, object), cuts, per_cell)
     calls = []
     for index in np.ndindex(*map(len, cuts.values())):
         at = dict(zip(cuts, index, strict=True))
         calls.append(partial(task, *(s.pieces[tuple(at[a] for a in s.cuts)] for s in inputs)))
-    return Step(_grid(run_calls(calls), cuts), cuts, per_cell)
+    return Stage(_grid(run_calls(calls), cuts), cuts, per_cell)
 
 
-def reduce(label: str, combine: Callable[[Any, Any], Any], step: Step, axes: list[str]) -> Step:
+def reduce(label: str, combine: Callable[[Any, Any], Any], stage: Stage, axes: list[str]) -> Stage:
     """Combine the pieces along some axes, neighbour with neighbour, in a fixed tree."""
-    cuts = {axis: chunks for axis, chunks in step.cuts.items() if axis not in axes}
+    cuts = {axis: chunks for axis, chunks in stage.cuts.items() if axis not in axes}
     groups = {}
     for outer in np.ndindex(*map(len, cuts.values())):
-        inner = np.ndindex(*(len(step.cuts[axis]) for axis in axes))
+        inner = np.ndindex(*(len(stage.cuts[axis]) for axis in axes))
         places = (dict(zip([*cuts, *axes], outer + index, strict=True)) for index in inner)
-        groups[outer] = [tuple(at[axis] for axis in step.cuts) for at in places]
-    if not step.is_lazy:
-        folded = [_tree(combine, [step.pieces[at] for at in group]) for group in groups.values()]
-        return Step(_grid(folded, cuts), cuts, step.per_cell)
-    name = f"{label}-{tokenize(combine, step.pieces, axes)}"
+        groups[outer] = [tuple(at[axis] for axis in stage.cuts) for at in places]
+    if not stage.is_lazy:
+        folded = [_tree(combine, [stage.pieces[at] for at in group]) for group in groups.values()]
+        return Stage(_grid(folded, cuts), cuts, stage.per_cell)
+    name = f"{label}-{tokenize(combine, stage.pieces, axes)}"
     graph: dict[Any, Any] = {}
 
     def join(*pair: Any) -> Any:
@@ -91,15 +95,15 @@ def reduce(label: str, combine: Callable[[Any, Any], Any], step: Step, axes: lis
         return key
 
     for outer, group in groups.items():
-        root = _tree(join, [(step.pieces.name, *at) for at in group])
+        root = _tree(join, [(stage.pieces.name, *at) for at in group])
         graph[(name, *outer)] = Alias((name, *outer), root)
-    layers = HighLevelGraph.from_collections(name, graph, dependencies=[step.pieces])
-    return Step(da.Array(layers, name, tuple(cuts.values()), dtype=object), cuts, step.per_cell)
+    layers = HighLevelGraph.from_collections(name, graph, dependencies=[stage.pieces])
+    return Stage(da.Array(layers, name, tuple(cuts.values()), dtype=object), cuts, stage.per_cell)
 
 
-def gather(step: Step, read: Callable[..., Any], cuts: Cuts, dtype: Any) -> Any:
-    """The array of these chunks, each of them `read(piece, shape)`; lazy if the step is."""
-    if step.is_lazy:
+def gather(stage: Stage, read: Callable[..., Any], cuts: Cuts, dtype: Any) -> Any:
+    """The array of these chunks, each of them `read(piece, shape)`; lazy if the stage is."""
+    if stage.is_lazy:
         # Only where an axis's chunks differ does a task need to be told the length of its own.
         uneven = [axis for axis, chunks in cuts.items() if len(set(chunks)) > 1]
         lengths = [
@@ -107,16 +111,16 @@ def gather(step: Step, read: Callable[..., Any], cuts: Cuts, dtype: Any) -> Any:
             for axis in uneven
         ]
         usual = {axis: chunks[0] for axis, chunks in cuts.items()}
-        new_axes = {axis: usual[axis] for axis in cuts if axis not in step.cuts}
+        new_axes = {axis: usual[axis] for axis in cuts if axis not in stage.cuts}
         chunk = partial(_read_chunk, read, usual, uneven)
-        return _layer("field", chunk, (step, *lengths), cuts, new_axes, dtype)
+        return _layer("field", chunk, (stage, *lengths), cuts, new_axes, dtype)
     shape = tuple(map(sum, cuts.values()))
-    if step.pieces.size == 1:
-        return read(step.pieces.item(), shape)
+    if stage.pieces.size == 1:
+        return read(stage.pieces.item(), shape)
     array = np.empty(shape, dtype)
     for index, region in _regions(tuple(cuts.values())):
         at = dict(zip(cuts, index, strict=True))
-        array[region] = read(step.pieces[tuple(at[a] for a in step.cuts)], array[region].shape)
+        array[region] = read(stage.pieces[tuple(at[a] for a in stage.cuts)], array[region].shape)
     return array
 
 
@@ -135,15 +139,15 @@ def _task(function: Callable[..., Any], *pieces: Any) -> Any:
 def _layer(
     label: str,
     function: Callable[..., Any],
-    inputs: tuple[Step, ...],
+    inputs: tuple[Stage, ...],
     cuts: Cuts,
     new_axes: Mapping[str, int],
     dtype: Any,
 ) -> da.Array:
     arguments: list[Any] = []
-    for i, step in enumerate(inputs):
-        whole = (f"whole_{i}_{j}" for j in range(step.pieces.ndim - len(step.cuts)))
-        arguments += [step.pieces, (*step.cuts, *whole)]
+    for i, stage in enumerate(inputs):
+        whole = (f"whole_{i}_{j}" for j in range(stage.pieces.ndim - len(stage.cuts)))
+        arguments += [stage.pieces, (*stage.cuts, *whole)]
     # Dask would fuse a layer into its consumers and so repeat it for each of their chunks,
     # but it never fuses layers whose annotations differ.
     with dask.annotate(seqcop_layer=label):
