@@ -16,6 +16,7 @@ from seqcop.core._errors import keeping_warnings
 from seqcop.core._options import checked
 from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.resampling._streams import resolve_seed
+from seqcop.core.targets._distribution import Distribution
 from seqcop.execution._executor import Cells
 from seqcop.execution._results import finished
 from seqcop.panel._groups import grouped
@@ -117,7 +118,9 @@ def margin_test(
         dtype=dtype,
     )
     if ties == "random":
-        settings = replace(settings, targets=tuple(one.untied() for one in settings.targets))
+        untied = Distribution(uses_ranks=True)
+        targets = (untied if isinstance(one, Distribution) else one for one in settings.targets)
+        settings = replace(settings, targets=tuple(targets))
     ties = "random" if ties == "max" else ties
     assumptions = cusum_assumptions(settings, ties, nan_policy, columns=1, margins_may_shift=True)
     seed = resolve_seed(rng)

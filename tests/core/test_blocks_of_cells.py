@@ -4,6 +4,7 @@ import zlib
 
 import numpy as np
 import pytest
+from scipy.special import ndtri
 from scipy.stats import kendalltau, rankdata
 
 from seqcop.changes._options import cusum_settings
@@ -66,6 +67,16 @@ def test_the_taus_of_a_block_are_scipys():
         series = block.series(i)
         assert tau[i] == pytest.approx(kendalltau(*series.ranks[i:].T).statistic)
         assert tau_b[i] == pytest.approx(kendalltau(*series.values[i:].T).statistic)
+
+
+@pytest.mark.parametrize("n", [31, 32, 33, 64, 130])
+def test_the_normal_score_correlations_of_growing_windows_are_the_literal_ones(n):
+    x, sizes = np.random.default_rng(n).normal(size=(11, n, 2)), np.r_[8:20, 23 : n + 1]
+    found = TARGETS["gaussian"].growing_estimates(rank_block(x, 0, np.arange(11)).ranks, sizes)
+    for column, m in zip(found.T, sizes, strict=True):
+        scores = ndtri(rankdata(x[:, :m], axis=1) / (m + 1))
+        literal = scores.prod(axis=2).sum(axis=1) / (scores[..., 0] ** 2).sum(axis=1)
+        np.testing.assert_allclose(np.tanh(column), literal, atol=1e-12)
 
 
 NUMBERS = [name for name, target in TARGETS.items() if target.is_number]

@@ -111,9 +111,9 @@ def _untie(column: Integers, priorities: Integers) -> None:
     rows, taken = np.empty(n, dtype=np.int64), np.zeros(n + 1, dtype=np.int32)
     for row in range(n):
         rows[n - 1 - priorities[row]] = row
-    for row in rows:
-        rank = column[row]
-        column[row] = rank - taken[rank]
+    for i in rows:
+        rank = column[i]
+        column[i] = rank - taken[rank]
         taken[rank] += 1
 
 

@@ -73,7 +73,8 @@ class RankedBlock(NamedTuple):
 
     def take(self, index: Any) -> "RankedBlock":
         """The cells of a slice, a mask or a list."""
-        return self._make(part[index] if isinstance(part, np.ndarray) else part for part in self)
+        parts: Any = (part[index] if isinstance(part, np.ndarray) else part for part in self)
+        return RankedBlock(*parts)
 
     def taus(self, start: Any, stop: Any) -> tuple[Floats, Floats]:
         """Each cell's `RankedSeries.taus`. The ends may differ by cell; a NaN end gives NaN."""

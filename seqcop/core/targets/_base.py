@@ -49,10 +49,6 @@ class BaseTarget(ABC):
         """The target as a test's options set it up, if it takes any."""
         return self
 
-    def untied(self) -> Self:
-        """The target on the ranks after their ties are broken, if it would keep them."""
-        return self
-
     def for_rows(self, n: int) -> Self:
         """The target as it applies to a series of n complete rows."""
         return self

@@ -4,8 +4,7 @@ The estimate at a point is the share of rows that are at most the point in every
 influence is its own indicator, centred.
 """
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,9 +33,6 @@ class Distribution(BaseTarget):
     name = label = "distribution"
     serves = OF_DEPENDENCE | OF_MARGIN
     reliable_check_rows = 100
-
-    def untied(self) -> Self:
-        return replace(self, uses_ranks=True)
 
     def window(self, data: Numbers, start: int, stop: int) -> Numbers:
         return data[start:stop]

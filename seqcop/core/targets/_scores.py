@@ -160,7 +160,8 @@ def _fill_influences(
     count, d, n = samples.shape
     within, _, _ = window = new_window(d, n)
     totals, sums, corrections = np.zeros((3, n + 1))
-    for b, s in np.ndindex(count, len(sizes)):
+    for turn in range(count * len(sizes)):
+        b, s = divmod(turn, len(sizes))
         m, scores, row = sizes[s], table[starts[s] :], matrices[b, done + s]
         grow_ranks(samples[b], sizes[s - 1] if s else 0, m, window)
         reach, scale = max(1, int(spread * np.sqrt(m))), 2 / (d * (d - 1))

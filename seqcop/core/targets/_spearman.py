@@ -109,7 +109,8 @@ def _influences(samples: Integers, sizes: Integers, h: float) -> Floats:
     matrices = np.zeros((count, len(sizes), sizes[-1]))
     within, _, _ = window = new_window(d, n)
     totals, sums, moments, corrections = np.zeros((4, n + 1))
-    for b, s in np.ndindex(count, len(sizes)):
+    for turn in range(count * len(sizes)):
+        b, s = divmod(turn, len(sizes))
         m, row = sizes[s], matrices[b, s]
         grow_ranks(samples[b], sizes[s - 1] if s else 0, m, window)
         step, scale = 1 / (m + 1), 24 / (d * (d - 1))
