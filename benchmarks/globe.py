@@ -83,6 +83,13 @@ def other_maps(size):
     beside_ranking("gaussian, gaps", partial(GAUSSIAN, nan_policy="omit"), gaps, one_thread=True)
 
 
+def prepare(size):
+    raw = field(cells := size(MAPS[0]), raw=True)
+    rain = raw.copy(data=(raw.values - [0, 0.6]).clip(0))
+    for case, x in ("stationary", field(cells)), ("raw", raw), ("a third of the rain zero", rain):
+        beside_ranking(f"prepare, {case}", seqcop.prepare, x, one_thread=True)
+
+
 def analyze(size):
     beside_ranking("analyze", ANALYZE, field(size(MAPS[0]), raw=True), one_thread=True)
 
@@ -129,4 +136,4 @@ def pairs(size):
 
 
 if __name__ == "__main__":
-    run_cases(asymptotic, other_maps, analyze, gaussian_files, analyze_files, pairs)
+    run_cases(asymptotic, other_maps, prepare, analyze, gaussian_files, analyze_files, pairs)

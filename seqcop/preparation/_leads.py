@@ -37,9 +37,10 @@ def fit_leads(anomalies: Floats, shocks: Floats, models: Records) -> None:
     lagged = _lagged(_history(anomalies, np.zeros((cells, d, LONGEST_LEAD)))).reshape(cells, -1, n)
     is_seen = ~np.isnan(shocks)
     targets = np.where(is_seen, shocks, 0.0)
-    sums = is_seen.astype(np.float64) @ (lagged**2).mT, targets @ lagged.mT
+    lengths, products = is_seen.astype(np.float64) @ (lagged**2).mT, targets @ lagged.mT
     for j in range(d if d > 1 else 0):
-        _fit_column(lagged, is_seen[:, j], targets[:, j], *(s[:, j] for s in sums), j, models[:, j])
+        own = is_seen[:, j], targets[:, j], lengths[:, j], products[:, j]
+        _fit_column(lagged, *own, j, models[:, j])
 
 
 def _fit_column(

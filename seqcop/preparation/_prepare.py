@@ -20,15 +20,13 @@ from seqcop.execution._results import provenance
 from seqcop.execution._scheduler import run
 from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel, as_panel
-from seqcop.preparation._model import FitOptions, PreparationStep
+from seqcop.preparation._model import SERIAL, SHIFT, TREND, FitOptions, PreparationStep
 from seqcop.preparation._options import STEP_NAMES, fit_options, forced_steps
 from seqcop.preparation._record import record_of
 from seqcop.preparation._shocks import fit
 
 _SLAB_VALUES = 2**18  # fitted at once: few enough for the cache, and enough to dwarf Python's part
-_MIMICS = int(
-    PreparationStep.TREND | PreparationStep.SHIFT | PreparationStep.SERIAL
-)  # what a season that stays in passes for
+_MIMICS = TREND | SHIFT | SERIAL  # what a season that stays in passes for
 REMOVED_ATTRS = {
     "long_name": "what was removed from the column",
     "flag_masks": [int(step) for step in PreparationStep],
@@ -152,8 +150,8 @@ def prepared_panel(
 ) -> tuple[Panel, dict[str, xr.Variable]]:
     """The panel of shocks, and the `RECORD` over (cells..., "margin")."""
     clock, options = fit_options(panel, steps, period, breaks)
-    size, running = panel.n * panel.d, {"compute": compute, "progress": progress}
-    cells = Cells(panel, None, 0, SECONDS_PER_VALUE * size, whole_blocks=True, **running)
+    seconds = SECONDS_PER_VALUE * panel.n * panel.d
+    cells = Cells(panel, None, 0, seconds, whole_blocks=True, compute=compute, progress=progress)
     task = partial(
         prepare_block, clock.calendar(panel.labels), options, panel.labels, panel.margin_names
     )
@@ -183,7 +181,7 @@ def prepare_block(
             f"column {margins[j]!r} is infinite at row {label_text(labels[row])}; "
             "replace it, with NaN if need be"
         )
-    found = {field.name: np.empty((count, d)) for field in RECORD}
+    found: dict[str, Floats] = {field.name: np.empty((count, d)) for field in RECORD}
     found["shocks"] = np.empty_like(values)
     for slab in slices_of(count, max(1, _SLAB_VALUES // (n * d))):
         found["shocks"][slab], model, _ = fit(values[slab], calendar, options)

@@ -5,10 +5,13 @@ import pytest
 from samples import assert_close
 from scipy.linalg import cholesky, solve_triangular, toeplitz
 from scipy.signal import lfilter
+from scipy.stats import truncnorm
 
-from seqcop.preparation import _drift, _volatility
+from seqcop.core._calendar import Calendar
+from seqcop.preparation import _drift, _season, _ties, _volatility
 from seqcop.preparation._leads import fit_leads, remove_leads
-from seqcop.preparation._model import MODEL, SHIFT, STATE, TREND, FitOptions
+from seqcop.preparation._level import choose_level, level_and_spread
+from seqcop.preparation._model import MODEL, SEASON, SHIFT, STATE, TREND, FitOptions
 from seqcop.preparation._regression import ar1_fits
 from seqcop.preparation._scores import looked_up
 from seqcop.preparation._season import SeasonFit
@@ -42,6 +45,55 @@ def test_a_season_is_least_squares_on_its_harmonics():
         waves = [f(np.pi * k * slots / 6) for k in range(count + 1) for f in (np.cos, np.sin)]
         expected = least_squares(column, *np.round(waves, 12))[1]
         assert_close(residuals[~np.isnan(column)], expected, 1e-9)
+
+
+def test_slow_noise_is_half_the_mean_square_step_between_sums():
+    values, lengths = noise(2, 103), np.array([6, 25])
+    found = _season._slow_noise(values, np.full((1, 1), 103), lengths)
+    for length, spectra in zip(lengths, found.T, strict=True):
+        sums = values[:, : 103 // length * length].reshape(2, -1, length).sum(axis=2)
+        assert_close(spectra, (np.diff(sums) ** 2).sum(axis=1) / (2 * (103 - length)))
+
+
+def test_a_seasonal_spread_is_four_steps_of_fishers_scoring():
+    angles, models = np.arange(600) * np.pi / 6, np.zeros(1, MODEL)
+    columns, calendar = noise(1, 600, gaps=0.1) * np.exp(np.sin(angles)), Calendar.of_rows(600, 12)
+    choose_level(columns, calendar, FitOptions(SEASON), np.empty((1, 0)), models)
+    (level,), (spread,) = level_and_spread(calendar, models)
+    count, seen = int(models["harmonic_count"][0, 1, 0]), ~np.isnan(columns[0])
+    waves = np.round([f(k * angles) for k in range(count + 1) for f in (np.cos, np.sin)], 12)
+    residuals, logs = columns[0] - level, np.zeros(600)
+    for _ in range(4):
+        sizes = abs(residuals) / np.exp(logs)
+        logs += least_squares(np.minimum(sizes / np.nanmean(sizes), 8) - 1, *waves)[0] @ waves
+    deviation = np.mean((residuals / np.exp(logs))[seen] ** 2) ** 0.5
+    assert count > 0
+    assert_close(spread, deviation * np.exp(logs), 1e-8)
+
+
+def test_a_tied_value_is_drawn_from_its_truncated_normal():
+    low, level, spread = noise(3, 2, 50)
+    high, spread = low + (np.arange(50) % 2), np.exp(spread / 3)
+    draws = np.random.default_rng(1).random(low.shape)
+    points = truncnorm.ppf(draws, (low - level) / spread, (high - level) / spread, level, spread)
+    expected = np.where(high > low, points, high)
+    assert_close(_ties.drawn(low, high, draws, level, spread), expected, 1e-8)
+
+
+def test_a_common_value_counts_against_the_values_seen():
+    columns = noise(4, 100)
+    columns[:, :14], columns[1, 14], columns[2, 95:], columns[3, 40:] = 0, 0, np.nan, np.nan
+    columns[3, 5:14] = np.nan
+    assert _ties.many_ties(np.sort(columns)).tolist() == [False, True, True, True]
+
+
+def test_each_regime_ties_the_greatest_share_of_zeros():
+    scores, models = 1.0 + np.arange(100.0), np.zeros(1, MODEL)
+    scores[:4], scores[40:70], scores[10] = 0, 0, np.nan
+    models["term_count"], models["term_is_step"][0, 0], models["term_time"][0, 0] = 1, 1, 40
+    _ties.fit_floors(scores[None], models, np.arange(100.0))
+    # Half of the second regime is zero, and the 20th of the first's 39 values is 21.
+    assert models["floors"][0, :, : int(models["floor_count"][0])].tolist() == [[0, 40], [21, 0]]
 
 
 @pytest.mark.parametrize("step", [SHIFT, TREND])
