@@ -36,7 +36,8 @@ class Call:
 @dataclass(frozen=True)
 class Origin:
     call: Call
-    variable: str
+    variable: str = ""  # of a lazy array
+    values: tuple[Any, ...] = ()  # of a result in memory, as the call returned them
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(None), ()  # workers have no use for it
@@ -53,19 +54,33 @@ def set_origin(array: da.Array, origin: Origin) -> None:
         layer.collection_annotations = (layer.collection_annotations or {}) | {_ANNOTATION: origin}
 
 
+def call_behind(result: xr.Dataset) -> str | None:
+    """The digest of the call that returned all these variables in memory, if it was noted."""
+    origin = result.encoding.get(_ANNOTATION)
+    if origin and {id(array.data) for array in result.values()} <= set(map(id, origin.values)):
+        return origin.call.digest
+    return None
+
+
 def recorded(function: Callable[..., Any], package: str) -> Callable[..., Any]:
     """The function as `package` offers it: its lazy results note the call that made them."""
 
     @wraps(function)
     def public(*args: Any, **kwargs: Any) -> Any:
         result = function(*args, **kwargs)
-        if arrays := _lazy_arrays(result):
-            arguments = _arguments(function, args, kwargs)
-            if "seed" in result.attrs:
-                arguments["rng"] = result.attrs["seed"]
-            call = _call(function.__name__, arguments)
-            for name, array in arrays.items():
-                set_origin(array, Origin(call, name))
+        arrays = _lazy_arrays(result)
+        # Values identify any other result in memory, since later releases must repeat them.
+        if not arrays and function.__name__ != "analyze":
+            return result
+        arguments = _arguments(function, args, kwargs)
+        if "seed" in result.attrs:
+            arguments["rng"] = result.attrs["seed"]
+        call = _call(function.__name__, arguments)
+        for name, array in arrays.items():
+            set_origin(array, Origin(call, name))
+        if not arrays:
+            values = tuple(array.data for array in result.values())
+            result.encoding[_ANNOTATION] = Origin(call, values=values)
         return result
 
     public.__module__ = package  # where pickle finds it
@@ -81,7 +96,9 @@ def _lazy_arrays(result: Any) -> dict[str, da.Array]:
 
 
 def _arguments(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
-    """By name, and without defaults, of which a later release may have more."""
+    """By name, in one spelling, and without defaults, of which a later release may have more."""
+    if hasattr(function, "respelled"):
+        args, kwargs = function.respelled(args, kwargs)
     parameters = inspect.signature(function).parameters
     given = dict(zip(parameters, args, strict=False)) | kwargs
 

@@ -43,9 +43,8 @@ class Ingredients:
     data: str
     functions: dict[str, str]
     versions: dict[str, str]
-    fingerprint: str = (
-        ""  # a finished store keeps its first, and this is the latest that it matched
-    )
+    analysis: str | None = None  # the call of `analyze` behind a result in memory
+    fingerprint: str = ""  # the latest that matched; a finished store's root keeps its first
 
 
 @dataclass(frozen=True)
@@ -139,7 +138,7 @@ def read_ingredients(location: Location, manifest: Manifest) -> Ingredients | No
     """None for a store from before calls were recorded, whose digests match nothing now."""
     found = (_record(location, manifest.fingerprint) or {}).get("computation")
     known = {part.name for part in fields(Ingredients)}
-    return Ingredients(**{name: found[name] for name in known}) if found else None
+    return Ingredients(**{name: found[name] for name in known & set(found)}) if found else None
 
 
 def _record(location: Location, fingerprint: str | None) -> Document | None:

@@ -44,13 +44,13 @@ class Comparison:
 
     def may_have_chosen_otherwise(self) -> bool:
         """Whether another release made the store, by this same call of a function that chooses."""
-        then = self._then
-        return bool(
-            then
-            and not self._is_same_release
-            and _MAY_CHOOSE_BETTER.intersection(then.calls)
-            and all(key in self._plan.entries and key not in self._changed for key in then.lazy)
-        )
+        then, entries = self._then, self._plan.entries
+        if not then or self._is_same_release or not entries.keys() >= set(self._old.members):
+            return False
+        if then.analysis:
+            return then.analysis == self._plan.ingredients.analysis
+        chooses = not _MAY_CHOOSE_BETTER.isdisjoint(then.calls)
+        return chooses and set(self._changed).isdisjoint(then.lazy)
 
     def check(self, progress: bool | None) -> None:
         """Raise unless all that the store holds is also in the plan."""

@@ -12,6 +12,7 @@ import xarray as xr
 
 from seqcop.core._checks import shown
 from seqcop.io.store import _encoding
+from seqcop.io.store._calls import call_behind
 from seqcop.io.store._digest import COMMENTARY, Digester, hashed
 from seqcop.io.store._identity import identify
 from seqcop.io.store._manifest import OWN_ATTRS, Document, Ingredients, Manifest, key_of
@@ -102,7 +103,8 @@ def plan_for(result: Any, progress: bool | None = None) -> Plan:
         coordinates=coordinates,
         attrs=attrs,
     )
-    return Plan(entries, manifest, replace(ingredients, fingerprint=fingerprint), dataset.attrs)
+    ingredients = replace(ingredients, analysis=call_behind(dataset), fingerprint=fingerprint)
+    return Plan(entries, manifest, ingredients, dataset.attrs)
 
 
 def _facts(attrs: dict[str, Any]) -> dict[str, Any]:

@@ -224,6 +224,20 @@ def test_a_call_is_the_same_however_it_is_run_or_spelt():
     drawn = process(rng=None)
     assert fingerprint(drawn) == fingerprint(process(rng=drawn.attrs["seed"], chunks={"t": 2}))
     assert fingerprint(lazy_test()) == fingerprint(lazy_test(ties="random", progress=False))
+    assert fingerprint(lazy_test(resamples=9)) == fingerprint(lazy_test(n_resamples=9))
+
+
+@pytest.mark.filterwarnings("ignore::seqcop.SeqcopWarning")
+def test_diagnostics_that_tasks_find_are_stored_but_identify_nothing(tmp_path):
+    def tied():
+        return lazy_test(field().round(0).chunk(lat=1), n_resamples=9)
+
+    lazy = tied()
+    before = len(lazy.attrs["seqcop_diagnostics"])
+    stored = save(lazy, tmp_path).attrs["seqcop_diagnostics"]
+    assert len(stored) > before
+    assert stored == list(lazy.attrs["seqcop_diagnostics"])
+    assert save(tied(), tmp_path).attrs["seqcop_diagnostics"] == stored
 
 
 def test_results_and_public_functions_can_be_pickled(tmp_path):

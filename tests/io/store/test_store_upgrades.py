@@ -218,6 +218,18 @@ def test_choices_of_two_releases_are_never_mixed(tmp_path, caplog):
             save(seqcop.prepare(cells(seed=1)).to_dataset(name="shocks"), tmp_path / "finished")
 
 
+def test_an_analysis_in_memory_outlives_its_choices(tmp_path):
+    analysis = LATER_CALLS["analyze"]
+    first = save(analysis(), tmp_path).compute()
+    with upgraded():
+        improved = analysis()
+        improved["pvalue"].data[...] /= 2
+        xr.testing.assert_identical(save(improved, tmp_path), first)
+        for other in analysis(seed=1), improved.assign(pvalue=improved["pvalue"] / 2):
+            with pytest.raises(StoreError, match="another computation"):
+                save(other, tmp_path)
+
+
 def test_a_store_that_cannot_be_written_is_still_recognised(released):
     store = released("f5673d6", "process")
     with mock.patch.object(Location, "write", side_effect=StoreError("read-only")):
