@@ -40,16 +40,15 @@ def cut(values: Any, cuts: Cuts, per_cell: bool, *, lazy: bool, borrow: bool = F
     chunks = tuple(cuts.values())
     if isinstance(values, da.Array):
         return Stage(values.rechunk((*chunks, *values.chunks[len(chunks) :])), cuts, per_cell)
-    whole = (*chunks, *((size,) for size in values.shape[len(chunks) :]))
     if lazy and not borrow:
-        return Stage(da.from_array(values, whole), cuts, per_cell)
+        whole = ((size,) for size in values.shape[len(chunks) :])
+        return Stage(da.from_array(values, (*chunks, *whole)), cuts, per_cell)
+    views = {index: values[region] for index, region in _regions(chunks)}
     if not lazy:
-        return Stage(
-            _grid([values[region] for _, region in _regions(chunks)], cuts), cuts, per_cell
-        )
+        return Stage(_grid(list(views.values()), cuts), cuts, per_cell)
     name = f"array-{uuid.uuid4().hex}"
-    graph = {(name, *at): DataNode((name, *at), values[region]) for at, region in _regions(whole)}
-    return Stage(da.Array(graph, name, whole, dtype=values.dtype), cuts, per_cell)
+    graph = {(name, *index): DataNode((name, *index), view) for index, view in views.items()}
+    return Stage(da.Array(graph, name, chunks, dtype=object), cuts, per_cell)
 
 
 def constant(value: Any, per_cell: bool, *, lazy: bool) -> Stage:

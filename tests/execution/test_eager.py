@@ -88,6 +88,8 @@ def test_a_blocks_quartiles_are_those_of_each_side():
 
 def test_an_asymptotic_map_runs_no_python_for_each_cell(monkeypatch):
     monkeypatch.setattr(_sizes, "_SHORTEST_TASK", 1e9)  # one block
+    # It looks at a few cells of any map, with calls whose number depends on their values.
+    monkeypatch.setattr("seqcop.preparation._survey.Survey.examine", lambda *_: None)
 
     def calls(count):
         x = xr.DataArray(normal_rows(count * 20).reshape(count, 20, 2), dims=DIMS[1:])
