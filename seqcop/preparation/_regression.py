@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from seqcop.core._types import Flags, Floats
-from seqcop.core.machine._jit import summing_kernel
+from seqcop.core.machine._jit import inplace_kernel, summing_kernel
 
 TINY = 1e-280
 RIDGE = 1e-12  # of a regressor's squared length
@@ -23,6 +23,20 @@ def whitening(grams: Floats) -> Floats:
     correlations, diagonal = grams * scales[:, None] * scales[..., None], np.arange(grams.shape[1])
     correlations[:, diagonal, diagonal] = 1 + RIDGE
     return np.tril(np.linalg.inv(np.linalg.cholesky(correlations))) * scales[:, None]
+
+
+@inplace_kernel
+def _accumulate(values: Floats, sums: Floats) -> None:
+    for j in range(len(values)):
+        sums[j, 0] = total = 0.0
+        for i in range(values.shape[1]):
+            sums[j, i + 1] = total = total + values[j, i]
+
+
+def running_sums(values: Floats) -> Floats:
+    """Of the rows before each, and then of all. NumPy's `cumsum` would hold the GIL."""
+    _accumulate(values, sums := np.empty((len(values), values.shape[1] + 1)))
+    return sums
 
 
 @summing_kernel

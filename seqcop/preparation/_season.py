@@ -7,7 +7,7 @@ import numpy as np
 from seqcop.core._types import Flags, Floats, Integers
 from seqcop.core.machine._jit import inplace_kernel
 from seqcop.preparation._model import MOST_HARMONICS
-from seqcop.preparation._regression import applied, ar1_fits, whitening
+from seqcop.preparation._regression import applied, ar1_fits, running_sums, whitening
 
 _EMPTY_SLOT_WEIGHT = 1e-4  # keeps the season bounded where there are no rows
 _EVIDENCE = 9.0  # beyond Akaike's criterion; noise has this much in 1 of 200 series
@@ -30,8 +30,7 @@ def season_by_slot(sizes: Floats, slot_count: int) -> Floats:
 
 def _slow_noise(residuals: Floats, counts: Floats, lengths: Integers) -> Floats:
     """The spectrum at waves a few times each length, from the steps between blocks' sums."""
-    sums = np.zeros((len(residuals), residuals.shape[1] + 1))
-    np.cumsum(residuals, axis=1, out=sums[:, 1:])
+    sums = running_sums(residuals)
     steps = [np.diff(sums[:, ::length], 2) for length in lengths]
     return np.column_stack([np.vecdot(s, s) for s in steps]) / (2 * np.maximum(counts - lengths, 1))
 

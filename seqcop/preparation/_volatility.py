@@ -22,7 +22,7 @@ from seqcop.preparation._model import (
     mark,
     subset,
 )
-from seqcop.preparation._regression import TINY
+from seqcop.preparation._regression import TINY, running_sums
 from seqcop.preparation._scores import counts_of
 
 _ARCH = (0.02, 0.04, 0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3, 0.4)
@@ -67,12 +67,12 @@ def _hint_at_clusters(squares: Floats, counts: Floats) -> Flags:
     np.minimum(sizes, 3.0, out=sizes)
     sizes -= (sizes.sum(axis=1, where=~gaps) / counts)[:, None]
     sizes[gaps] = 0
-    sums, hints = sizes.cumsum(axis=1), np.zeros(len(sizes), dtype=bool)
+    sums, hints = running_sums(sizes)[:, :-1], np.zeros(len(sizes), dtype=bool)
+    recent, length = np.empty(sizes.shape), np.vecdot(sizes, sizes) / counts
     for span in _HINT_SPANS:
-        recent = sums[:, :-1].copy()
-        recent[:, span:] -= sums[:, : -span - 1]
-        noise = np.sqrt(np.vecdot(sizes, sizes) * np.vecdot(recent, recent) / counts)
-        hints |= np.vecdot(sizes[:, 1:], recent) > _HINT * noise
+        recent[:, :span] = sums[:, :span]
+        np.subtract(sums[:, span:], sums[:, :-span], out=recent[:, span:])
+        hints |= np.vecdot(sizes, recent) > _HINT * np.sqrt(length * np.vecdot(recent, recent))
     return hints
 
 
