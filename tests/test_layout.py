@@ -18,6 +18,7 @@ LAYERS = [
     "preparation",
     "copula",
     "changes",
+    "stability",
     "monitoring",
     "analysis",
 ]

@@ -1,0 +1,1 @@
+"""Is the dependence steady? Tests, regimes and paths from scores that are permuted with rows."""
