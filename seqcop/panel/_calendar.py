@@ -44,7 +44,7 @@ def dates_of(labels: NDArray[Any]) -> Any:
     return None
 
 
-def _days(dates: Any) -> Floats:
+def days_of(dates: Any) -> Floats:
     """Since 1970. Where clocks go back an hour, time waits."""
     if isinstance(dates, xr.CFTimeIndex):
         return np.asarray(dates.asi8 / 86_400e6)
@@ -116,7 +116,7 @@ class Clock(NamedTuple):
 
     @classmethod
     def _of_dates(cls, dates: Any, name: str | None) -> "Clock":
-        days = _days(dates)
+        days = days_of(dates)
         steps = np.diff(days)
         step = float(np.median(steps)) or float(steps.mean())
         if name is None and step < _ANNUAL and np.mean(np.abs(steps / step - 1) < 0.2) < 0.5:
@@ -154,7 +154,7 @@ class Clock(NamedTuple):
         if not self.is_dated or not len(labels):
             return calendar
         dates = dates_of(labels)
-        days = _days(dates)
+        days = days_of(dates)
         if by_rows or not (cycles or self.is_irregular):  # the rows must give the cycle, if any
             return calendar._replace(times=days)
         slots = np.array([_slots(dates, days, cycle) for cycle in cycles], dtype=np.int64)

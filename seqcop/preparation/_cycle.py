@@ -1,0 +1,92 @@
+"""Notice a dependence that follows the seasons, and take that cycle out of the scores.
+
+All of it rests on sums over each calendar month, and so ignores the order of the years: a test
+that permutes them keeps its level whatever is found here.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from seqcop.core._types import Floats, Integers
+
+NOTICED = 0.01  # the p-value from which a cycle is reported, and taken out
+_FEWEST_ROWS = 12  # of a season that counts
+_SEASON_OF = np.eye(4)[(np.arange(12) + 1) % 12 // 3].T  # (season, month), from DJF
+_STRONGEST = 0.999
+
+# The prior covariance of Fisher's z between months: any mean, and harmonics that fade.
+_APART = 2 * np.pi / 12 * np.subtract.outer(np.arange(12), np.arange(12))
+_PRIOR = 10 + sum(0.2 / h**2 * np.cos(h * _APART) for h in range(1, 7))
+
+
+class Cycle(NamedTuple):
+    """Of each cell: the p-value of equal correlations in the four seasons, or 1 without enough
+    rows; and (12, d, d) matrices that give each month the year's mean correlations. They are the
+    identity unless the cycle is `NOTICED`.
+    """
+
+    pvalue: Floats
+    mixing: Floats
+
+
+def fit_cycle(scores: Floats, months: Integers) -> Cycle:
+    """From (cells, n, d) normal scores with NaN for gaps, and each row's month from 0."""
+    cells, _, d = scores.shape
+    is_seen = ~np.isnan(scores.sum(axis=2))
+    columns = np.where(is_seen[:, None], scores.swapaxes(1, 2), 0.0)
+    is_in = np.eye(12)[months]
+    counts, (first, second) = is_seen @ is_in, np.triu_indices(d, 1)
+    columns -= (columns @ is_in / np.maximum(counts, 1)[:, None]) @ is_in.T * is_seen[:, None]
+    squares, products = columns**2, columns[:, first] * columns[:, second]
+    sums = squares[:, first] @ is_in, squares[:, second] @ is_in, products @ is_in
+
+    # Heavy tails make a correlation less certain than it is for normal rows.
+    whole = _correlations(*(each.sum(axis=2, keepdims=True) for each in sums))
+    influences = products - whole / 2 * (squares[:, first] + squares[:, second])
+    normal = (1 - whole**2)[..., 0] ** 2 * sums[0].sum(axis=2) * sums[1].sum(axis=2)
+    excess = np.vecdot(influences, influences) * counts.sum(axis=1)[:, None] / (normal + 1e-300)
+
+    rows = (np.maximum(counts - 1, 0) @ _SEASON_OF.T)[:, None]
+    weights = np.where(rows >= _FEWEST_ROWS, rows - 2, 0)
+    z = np.arctanh(_correlations(*(each @ _SEASON_OF.T for each in sums)))
+    z -= (np.vecdot(z, weights) / np.maximum(weights.sum(axis=2), 1))[..., None]
+    statistic = (np.vecdot(z**2, weights) / np.maximum(excess, 1)).max(axis=1)
+    freedom = np.count_nonzero(weights[:, 0], axis=1) - 1
+    pvalue = np.where(freedom > 0, chdtrc(np.maximum(freedom, 1), statistic) * len(first), 1)
+
+    mixing = np.tile(np.eye(d), (cells, 12, 1, 1))
+    if (noticed := pvalue <= NOTICED).any():
+        by_month = _correlations(*(each[noticed] for each in sums))
+        mixing[noticed] = _mixing(by_month, counts[noticed], d)
+    return Cycle(np.minimum(pvalue, 1), mixing)
+
+
+def without_cycle(scores: Floats, months: Integers, mixing: Floats) -> Floats:
+    """Any rows' (cells, n, d) scores, with the same correlations in every month."""
+    steady = np.empty_like(scores)
+    for month in np.unique(months):
+        steady[:, months == month] = scores[:, months == month] @ mixing[:, month]
+    return steady
+
+
+def _correlations(first: Floats, second: Floats, products: Floats) -> Floats:
+    return (products / np.sqrt(first * second + 1e-300)).clip(-_STRONGEST, _STRONGEST)
+
+
+def _mixing(by_month: Floats, counts: Floats, d: int) -> Floats:
+    """From each pair's (cells, pairs, 12) correlations, which are first smoothed round the year."""
+    precision = np.maximum(counts - 3, 0)[:, :, None]
+    smoother = _PRIOR @ np.linalg.solve(precision * _PRIOR + np.eye(12), precision * np.eye(12))
+    smooth = np.tanh(smoother @ np.arctanh(by_month).mT)
+    matrices, (first, second) = np.tile(np.eye(d), (len(counts), 12, 1, 1)), np.triu_indices(d, 1)
+    matrices[..., first, second] = matrices[..., second, first] = smooth
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    mean = (matrices * shares[..., None, None]).sum(axis=1, keepdims=True)
+    return _power(matrices, -0.5) @ _power(mean, 0.5)
+
+
+def _power(matrices: Floats, exponent: float) -> Floats:
+    values, vectors = np.linalg.eigh(matrices)
+    return (vectors * np.maximum(values, 1 - _STRONGEST)[..., None, :] ** exponent) @ vectors.mT
