@@ -36,6 +36,7 @@ if _TYPE_CHECKING:
     from seqcop.monitoring._monitor import monitor
     from seqcop.preparation._differences import differences
     from seqcop.preparation._prepare import prepare
+    from seqcop.stability._test import stability_test
 
 # Each name is imported on first use, so that the command's help and errors come at once.
 _HOMES = {
@@ -73,6 +74,7 @@ _HOMES = {
     "scan_test": "copula._scan",
     "segment": "changes._segment",
     "sequential_process": "copula._process",
+    "stability_test": "stability._test",
     "with_standard_dates": "io._calendars",
 }
 
@@ -114,6 +116,7 @@ __all__ = [
     "scan_test",
     "segment",
     "sequential_process",
+    "stability_test",
     "validity",
     "with_standard_dates",
 ]

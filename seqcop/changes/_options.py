@@ -15,6 +15,7 @@ from seqcop.core._options import (
     check_resampling,
     check_resampling_fits,
     check_width,
+    exceedances,
     resampling_attrs,
     unused,
 )
@@ -25,7 +26,6 @@ from seqcop.core.targets._base import BaseTarget
 from seqcop.core.targets._names import resolve_target, weighted_targets
 from seqcop.panel._dates import are_dates, position_of
 
-_EXCEEDANCES = 10  # what early_stopping=True stops at
 _OF_SOME_TARGETS = ("smoothing", "derivatives", "rank_offset", "statistic", "points", "lag")
 _OF_REPLICATES = ("n_resamples", "early_stopping", "dtype", "gamma")
 # These ignored some options before there were other targets, so they warn where others refuse.
@@ -61,7 +61,6 @@ def cusum_settings(subject: str = "dependence", **keywords: Any) -> CusumSetting
             method,
             strict,
         )
-    stops = _EXCEEDANCES if options.early_stopping is True else int(options.early_stopping)
     return CusumSettings(
         targets,
         method,
@@ -71,7 +70,7 @@ def cusum_settings(subject: str = "dependence", **keywords: Any) -> CusumSetting
         statistic=options.statistic,
         gamma=options.gamma,
         points=_check_thinning_points(options.points, targets),
-        early_stopping=stops,
+        early_stopping=exceedances(options.early_stopping),
         shortest_side=options.min_size or 1,
         **_where_to_split(options, given),
     )

@@ -83,6 +83,11 @@ def _as_attr(value: Any) -> Any:
     return value if isinstance(value, int | float) else str(value)
 
 
+def exceedances(early_stopping: bool | int) -> int:
+    """How many replicates must reach the statistic to stop a test; 0 never stops."""
+    return 10 if early_stopping is True else int(early_stopping)
+
+
 def tie_seed(rng: Any) -> int:
     """The seed of a result that is random only in how it breaks ties."""
     return 0 if rng is None else resolve_seed(rng)

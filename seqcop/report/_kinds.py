@@ -19,6 +19,7 @@ from seqcop.report.charts import (
     _monitor,
     _process,
     _regimes,
+    _stability,
     _validity,
 )
 from seqcop.report.words import _analysis as analysis_words
@@ -26,6 +27,7 @@ from seqcop.report.words import _estimates as estimate_words
 from seqcop.report.words import _monitor as monitor_words
 from seqcop.report.words import _provenance
 from seqcop.report.words import _regimes as regime_words
+from seqcop.report.words import _stability as stability_words
 from seqcop.report.words import _tests as test_words
 from seqcop.report.words import _validity as validity_words
 
@@ -76,6 +78,7 @@ KINDS = {
     "analyze": Kind(
         analysis_words.analysis, _analysis.analysis, _tables.analysis, _sections.analysis
     ),
+    "stability_test": Kind(stability_words.stability, _stability.stability, _tables.tests),
     "changepoint_test": _TEST,
     "pairwise_test": _TEST,
     "margin_test": replace(_TEST, describe=test_words.margins),

@@ -21,6 +21,7 @@ TAILS = 6  # on the tails' asymmetry, with variance 1
 SHAPE = 7  # from here on, on the beta copula at 3 x 3 points, with variances that sum to 1
 _LEVELS = np.array([0.2, 0.5, 0.8])
 _SHOWS_MEMORY = 13.28  # the 99% point of a chi-square with 4 degrees
+_STUDENT_DEGREES = 8
 _TINY = 1e-12
 
 
@@ -41,7 +42,8 @@ class Features(NamedTuple):
 
 
 def _standardised(scores: Floats) -> Floats:
-    return (scores - scores.mean()) / (scores.std() or 1.0)
+    centred = scores - scores.mean(axis=-1, keepdims=True)
+    return centred / np.maximum(centred.std(axis=-1, keepdims=True), _TINY)
 
 
 @lru_cache(maxsize=64)
@@ -158,3 +160,24 @@ def _inflation(z: Floats, w: Floats, r: float) -> float:
             break
         inflation += (own - across) * (1 - lag / n)
     return max(inflation, 1.0)
+
+
+def tempered(features: Features) -> Features:
+    """The same features, with far rows drawn in where the tails are heavier than normal.
+
+    One such row would otherwise decide the correlation of a short window. Rows are weighted as in
+    the likelihood of a Student law. Whether they are does not depend on their order.
+    """
+    n = features.rows.shape[1]
+    heavy = np.flatnonzero(features.deviation**2 > 1 + 2 * np.sqrt(8 / n))  # by two errors
+    z, w = np.moveaxis(features.rows[heavy, :, :2], -1, 0).astype(np.float64)
+    r = features.correlation[heavy, None]
+    scale = 1 / np.sqrt(_STUDENT_DEGREES + (z * z + w * w - 2 * r * z * w) / (1 - r * r))
+    z, w = _standardised(z * scale), _standardised(w * scale)
+    r = (z * w).mean(axis=1, keepdims=True)
+    influence = z * w - r * (z * z + w * w) / 2
+    moments = z, w, z * z - 1, w * w - 1, z * w - r, _standardised(influence)
+    features.rows[heavy, :, :TAILS] = np.stack(moments, axis=-1)
+    features.correlation[heavy] = r[:, 0]
+    features.deviation[heavy] = influence.std(axis=1) / (1 - r[:, 0] ** 2)
+    return features

@@ -72,7 +72,7 @@ def course_chart(pair: xr.Dataset) -> Chart:
 def _draw_course(pair: xr.Dataset, panel: Axes) -> None:
     timeline = timeline_on(panel, pair, pair["time"])
     ranks, k = ranks_of(pair), int(pair["n_before"])
-    _draw_rolling(panel, timeline, ranks)
+    draw_rolling(panel, timeline, ranks)
     spans = timeline(ranks["time"].values[[[0, k - 1], [k, -1]]])
     _draw_levels(panel, spans, [float(pair[f"tau{side}"]) for side in SIDES])
     _mark_changes(panel, timeline, pair.expand_dims("segment"), "changepoint")
@@ -85,7 +85,7 @@ def _draw_regimes(result: xr.Dataset, measure: Measure, rolling: bool, panel: Ax
     times = result["time"].values if "time" in result.coords else np.transpose(ends)
     timeline = timeline_on(panel, result, times)
     if rolling:
-        _draw_rolling(panel, timeline, ranks_of(result))
+        draw_rolling(panel, timeline, ranks_of(result))
     _draw_levels(panel, timeline(np.transpose(ends)), measure.values[0].values)
     _mark_changes(panel, timeline, result.isel(segment=slice(1, None)), "start")
     panel.set_ylabel(measure.label.replace(", ", ",\n"))
@@ -117,7 +117,7 @@ def _mark_changes(panel: Axes, timeline: Timeline, changes: xr.Dataset, key: str
         panel.plot(date, y, "o", color=INK, ms=3.5)
 
 
-def _draw_rolling(panel: Axes, timeline: Timeline, ranks: xr.DataArray) -> None:
+def draw_rolling(panel: Axes, timeline: Timeline, ranks: xr.DataArray) -> None:
     width = min(len(ranks), max(30, len(ranks) // 10), _WIDEST_WINDOW)
     starts = np.unique(np.linspace(0, len(ranks) - width, 200).astype(int))
     taus = [mean_tau(rank_rows(ranks.values[start : start + width])) for start in starts]
