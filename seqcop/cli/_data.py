@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 
 import seqcop
+from seqcop.cli._messages import worded
 from seqcop.cli._options import READING, Job
 from seqcop.core._declarations import DEFAULT
+from seqcop.core._diagnostics import Diagnostic
 from seqcop.core._errors import warn
 from seqcop.io._options import ReadOptions, split_names
-from seqcop.io._sources import read_series
+from seqcop.io._sources import attrs_of, read_series
 
 
 def load(
@@ -25,9 +27,13 @@ def load(
         warn(note)
     x: Any = part.data
     if isinstance(x, xr.Dataset) and not any(series.chunks for series in x.values()):
+        units = {name: series.attrs["units"] for name, series in x.items() if series.attrs}
         x = x.to_pandas()
-    earlier = map(str, np.ravel(x.attrs.get("seqcop_notes", [])))
-    x.attrs = x.attrs | {"seqcop_notes": [*earlier, *notes]}
+        x.attrs = {"units": units} if units else {}
+    # Diagnostics are worded when they are shown, and other notes now.
+    texts = [each if each.code != "other" else Diagnostic.of(worded(each)) for each in notes]
+    for key, added in attrs_of(texts).items():
+        x.attrs = x.attrs | {key: [*map(str, np.ravel(x.attrs.get(key, []))), *added]}
     return {"x": x, "dim": part.dim, "ties": ties, "nan_policy": nan_policy}
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from seqcop.core._errors import warn
+from seqcop.io._messages import caution, refusal
 from seqcop.io._options import ReadOptions
 from seqcop.io._part import Part, time_text
 from seqcop.io._stamps import (
@@ -27,6 +28,8 @@ _MONTH = pd.Timedelta(days=28)
 
 def joined(parts: Sequence[Part], options: ReadOptions) -> Part:
     """The parts at the times that they all have."""
+    if options.align == "hour":
+        parts = _on_one_clock(parts)
     if options.align:
         parts = [piece for part in parts for piece in _one_row_a_period(part, options.align)]
     elif len(parts) == 1:
@@ -36,7 +39,9 @@ def joined(parts: Sequence[Part], options: ReadOptions) -> Part:
     if options.untimed:
         if len({part.data.sizes[part.dim] for part in parts}) > 1:
             counts = _counts(parts, [part.data.sizes[part.dim] for part in parts])
-            raise ValueError(f"--time none pairs rows by position, but there are {counts}")
+            raise refusal(
+                "`time='none'` pairs rows by position, but there are {counts}", counts=counts
+            )
         pieces = [part.series.drop_vars(part.dim, errors="ignore") for part in parts]
         labels = first.data.indexes.get(first.dim)
     else:
@@ -56,12 +61,28 @@ def joined(parts: Sequence[Part], options: ReadOptions) -> Part:
     return replace(first, data=data, asked=asked)
 
 
+def _on_one_clock(parts: Sequence[Part]) -> Sequence[Part]:
+    """An hour is the same stretch of time in every zone, whereas a day is each place's own."""
+    times = list(map(_times, parts))
+    zones = {getattr(each, "tz", None) for each in times}
+    if None in zones:
+        if len(zones) > 1:
+            cause = "only some times have a zone, so the hours were paired as the clocks show them"
+            caution("unknown_zone", cause, "if the clocks differ, give all the times a zone")
+        return parts
+    if len(zones) == 1 and all(each.tz_localize(None).is_unique for each in times):
+        return parts
+    warn("the hours were paired and labelled in UTC")
+    return [part.labelled(own.tz_convert("UTC")) for part, own in zip(parts, times, strict=True)]
+
+
 def _times(part: Part) -> pd.Index:
     times = part.times
     if times is None:
-        raise ValueError(
-            f"{part.origin} has no times to pair its rows by; name them with --time, or "
-            "pair the rows by position with --time none"
+        raise refusal(
+            "{origin} has no times to pair its rows by; name them with `time=`, or pair the rows "
+            "by position with `time='none'`",
+            origin=part.origin,
         )
     if not times.is_unique:
         repeated = time_text(times[times.duplicated()][0])
@@ -88,9 +109,9 @@ def _shared_rows(parts: Sequence[Part], period: str | None) -> tuple[list[np.nda
         how = f"by {period}" if period else "on their times"
         warn(f"joined {how}: kept {len(common):,} rows, of {_counts(parts, list(map(len, keys)))}")
     if better:
-        warn(f"some stamps differ within a {better[0]}: --align {better[0]} keeps {better[1]:,}")
+        _advise_aligning(len(common), *better)
     if uneven := _uneven(times):
-        warn(uneven)
+        caution("uneven_steps", "{text}", text=uneven)
     rows = [each.get_indexer(common) for each in keys]
     return rows, labels[0][rows[0]]
 
@@ -115,9 +136,8 @@ def _counts(parts: Sequence[Part], counts: Sequence[int]) -> str:
 def _starts(part: Part, period: str) -> pd.Index:
     times = _times(part)
     if (starts := period_starts(times, period)) is None:
-        raise ValueError(
-            f"--align {period} does not apply to {part.origin}, whose times are {kind_of(times)}"
-        )
+        template = "`align={period!r}` does not apply to {origin}, whose times are {kind}"
+        raise refusal(template, period=period, origin=part.origin, kind=kind_of(times))
     return starts
 
 
@@ -128,10 +148,12 @@ def _one_row_a_period(part: Part, period: str) -> list[Part]:
     pieces = _separated(part)
     for piece in pieces:
         if not (starts := _starts(piece, period)).is_unique:
-            raise ValueError(
-                f"--align {period} pairs single rows, but {piece.origin} has several in the "
-                f"{period} from {time_text(starts[starts.duplicated()][0])}; give a shorter "
-                "period, or aggregate the rows first"
+            raise refusal(
+                "`align={period!r}` pairs single rows, but {origin} has several in the {period} "
+                "from {time}; give a shorter period, or aggregate the rows first",
+                period=period,
+                origin=piece.origin,
+                time=time_text(starts[starts.duplicated()][0]),
             )
     return pieces
 
@@ -164,10 +186,13 @@ def _check_own_stamps(part: Part) -> None:
     if not complete and (better or len(pieces) == 2):
         _refuse_stamps(pieces, times, 0, better)
     if better:
-        warn(
-            f"{complete:,} rows are complete, since some stamps differ within a {better[0]}: "
-            f"--align {better[0]} gives {better[1]:,}"
-        )
+        _advise_aligning(complete, *better)
+
+
+def _advise_aligning(count: int, period: str, more: int) -> None:
+    cause = "only {count:,} rows are paired, since some stamps differ within a {period}"
+    remedy = "`align={period!r}` pairs {more:,}"
+    caution("stamps_differ", cause, remedy, count=count, period=period, more=more)
 
 
 def _example(parts: Sequence[Part], period: str) -> str:
@@ -192,10 +217,14 @@ def _refuse_stamps(
 ) -> NoReturn:
     fault = f"the series share {f'only {count:,} times' if count else 'no time'}"
     if better:
-        remedy = f"--align {better[0]} pairs {better[1]:,} rows"
-        if uneven := _uneven(times):
-            remedy = f"{uneven}; otherwise {remedy}"
-        raise ValueError(f"{fault}: {_example(parts, better[0])}; {remedy}")
+        uneven = _uneven(times)
+        raise refusal(
+            "{fault}; {first}`align={period!r}` pairs {more:,} rows",
+            fault=f"{fault}: {_example(parts, better[0])}",
+            first=f"{uneven}; otherwise " if uneven else "",
+            period=better[0],
+            more=better[1],
+        )
     spans = [
         f"{part.origin} has {kind_of(own)} from {time_text(own.min())} to {time_text(own.max())}"
         for part, own in zip(parts[:5], times, strict=False)

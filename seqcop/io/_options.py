@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from seqcop.core._differences import TRANSFORMS
+from seqcop.io._messages import option, refusal
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 PERIODS = ("hour", "day", "week", "month", "quarter", "year")
@@ -52,17 +53,20 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
-            raise ValueError(f"--decimal must be '.' or ',', not {self.decimal!r}")
+            raise refusal("`decimal` must be '.' or ',', not {value!r}", value=self.decimal)
         for name, (*choices, last) in _CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices, last):
-                raise ValueError(
-                    f"{_flag(name)} must be {', '.join(choices)} or {last}, not {value!r}"
+                template = "`{name}` must be {choices} or {last}, not {value!r}"
+                raise refusal(
+                    template, name=name, choices=", ".join(choices), last=last, value=value
                 )
         if self.by and self.layout == "wide":
-            raise ValueError("--by does not go with --layout wide; leave one of them out")
+            raise refusal("`by` does not go with `layout='wide'`; leave one of them out")
         if self.untimed and (self.by or self.align):
-            flag = "--by" if self.by else "--align"
-            raise ValueError(f"{flag} does not go with --time none; leave one of them out")
+            name = "by" if self.by else "align"
+            raise refusal(
+                "`{name}` does not go with `time='none'`; leave one of them out", name=name
+            )
 
     @property
     def untimed(self) -> bool:
@@ -72,13 +76,11 @@ class ReadOptions:
         """Refuse an option that none of the files' formats has a use for."""
         for name, served in _FORMATS_SERVED.items():
             if getattr(self, name) is not None and served.isdisjoint(formats):
-                flag = "--no-header" if name == "header" and not self.header else _flag(name)
+                given = f"header={self.header}" if name == "header" else name
                 kinds = " or ".join(sorted(set(formats)))
-                raise ValueError(f"{flag} does not apply to {kinds}; leave it out")
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+                raise refusal(
+                    "`{given}` does not apply to {kinds}; leave it out", given=given, kinds=kinds
+                )
 
 
 def split_names(text: str | None) -> tuple[str, ...] | None:
@@ -86,6 +88,6 @@ def split_names(text: str | None) -> tuple[str, ...] | None:
     return None if text is None else tuple(name.strip() for name in next(csv.reader([text]), []))
 
 
-def joined_names(names: Collection[str]) -> str:
-    """The names as one quoted argument, which `split_names` takes apart again."""
-    return repr(",".join(f'"{name}"' if "," in name else name for name in names))
+def listing_option(name: str, names: Collection[str]) -> str:
+    """The option with the names as one argument, which `split_names` takes apart again."""
+    return option(name, ",".join(f'"{each}"' if "," in each else each for each in names))

@@ -44,6 +44,9 @@ class Part:
     def holding(self, data: xr.Dataset | xr.DataArray) -> "Part":
         return replace(self, data=data)
 
+    def labelled(self, times: pd.Index) -> "Part":
+        return self.holding(self.data.assign_coords({self.dim: times.rename(self.dim)}))
+
 
 def oldest_first(part: Part) -> Part:
     labels = part.data.get_index(part.dim)

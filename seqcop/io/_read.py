@@ -1,27 +1,16 @@
 """The command's reader, for Python."""
 
 import os
-import re
 from collections.abc import Iterable
 from typing import Any
 
 import xarray as xr
 
 from seqcop.core._checks import shown
-from seqcop.core._differences import TRANSFORMS
 from seqcop.core._errors import warn
 from seqcop.core._options import checked
-from seqcop.io._options import DATE_ORDERS, LAYOUTS, PERIODS, ReadOptions, split_names
-from seqcop.io._sources import read_series
-
-_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_WORDS = "|".join(("none", *DATE_ORDERS, *LAYOUTS, *PERIODS, *TRANSFORMS))
-# Quoted text is matched first and left alone, because it is the user's own.
-_FLAG = re.compile(
-    rf"(?<!\w)(?:{_QUOTED})"
-    rf"|--(?P<name>[a-z][a-z-]+)(?: (?P<quoted>{_QUOTED})|[ =](?P<word>(?:{_WORDS})\b|[.,](?!\S))"
-    r"|=(?P<code>[^\s;]+))?"
-)
+from seqcop.io._options import ReadOptions, split_names
+from seqcop.io._sources import attrs_of, read_series
 
 
 @checked
@@ -90,7 +79,8 @@ def read(
     -------
     xarray.Dataset
         One variable for each series, along `time`, or along `row` if a table has no times. netCDF
-        and zarr stay lazy. `attrs["seqcop_notes"]` lists the notes, and results carry them on.
+        and zarr stay lazy. `attrs["seqcop_notes"]` lists the notes, and results carry them on;
+        those that bear on the answer are also among their diagnostics.
 
     References
     ----------
@@ -111,27 +101,22 @@ def read(
     for each in path, *more:
         if not isinstance(each, str | os.PathLike):
             raise TypeError(f"give each path as an argument, as in read(*paths); got {shown(each)}")
-    try:
-        options = ReadOptions(
-            columns=_names(columns),
-            time=None if time is None else str(time),
-            transform=transform,
-            align=align,
-            by=_names(by),
-            layout=layout,
-            missing=_texts(missing) or (),
-            encoding=encoding,
-            delimiter=delimiter,
-            decimal=decimal,
-            date_order=date_order,
-            sheet=None if sheet is None else str(sheet),
-            header=header,
-        )
-        part, notes = read_series([os.fspath(each) for each in (path, *more)], options)
-    except ValueError as error:
-        error.args = (_in_python_words(str(error)),)
-        raise
-    notes = [_in_python_words(note) for note in notes]
+    options = ReadOptions(
+        columns=_names(columns),
+        time=None if time is None else str(time),
+        transform=transform,
+        align=align,
+        by=_names(by),
+        layout=layout,
+        missing=_texts(missing) or (),
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        date_order=date_order,
+        sheet=None if sheet is None else str(sheet),
+        header=header,
+    )
+    part, notes = read_series([os.fspath(each) for each in (path, *more)], options)
     for note in notes:
         warn(note)
     # Prepared series stay one variable, beside the record of what was taken out of each.
@@ -139,7 +124,7 @@ def read(
     series = part.data.to_dataset() if keeps_record else part.series
     if part.dim != "row" and "time" not in {*series.dims, *series.data_vars}:
         series = series.drop_vars("time", errors="ignore").rename({part.dim: "time"})
-    return series.assign_attrs(seqcop_notes=notes)
+    return series.assign_attrs(attrs_of(notes))
 
 
 def _names(value: Any) -> tuple[str, ...] | None:
@@ -151,19 +136,3 @@ def _texts(value: Any) -> tuple[str, ...] | None:
         return None
     several = isinstance(value, Iterable) and not isinstance(value, str)
     return tuple(map(str, value if several else [value]))
-
-
-def _in_python_words(message: str) -> str:
-    """The reader's messages name the command's flags."""
-    return _FLAG.sub(_as_argument, message)
-
-
-def _as_argument(match: re.Match[str]) -> str:
-    if match["name"] is None:
-        return match[0]
-    name = match["name"].replace("-", "_")
-    if name.endswith("header"):
-        return f"header={name == 'header'}"
-    text = match["word"] or match["code"]
-    value = match["quoted"] or (text and repr(text))
-    return f"{name}={value}" if value else f"`{name}`"

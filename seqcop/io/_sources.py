@@ -6,13 +6,16 @@ from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import PurePath
+from typing import cast
 
 import xarray as xr
 
+from seqcop.core._diagnostics import Diagnostic, message_of
 from seqcop.core._differences import differences
 from seqcop.core._errors import SeqcopWarning, warn
 from seqcop.io._append import appended
 from seqcop.io._join import joined
+from seqcop.io._messages import refusal
 from seqcop.io._options import ARRAYS, ReadOptions
 from seqcop.io._part import Part, time_text
 from seqcop.io.grids._codes import check_codes
@@ -22,7 +25,7 @@ from seqcop.io.tables._formats import content_of, format_of
 from seqcop.io.tables._read import read_table
 
 
-def read_series(paths: Sequence[str], options: ReadOptions) -> tuple[Part, list[str]]:
+def read_series(paths: Sequence[str], options: ReadOptions) -> tuple[Part, list[Diagnostic]]:
     """The files' series, oldest first, and the notes on how they were read.
 
     The notes are for the caller to show, so that a refusal is the only thing said.
@@ -35,16 +38,24 @@ def read_series(paths: Sequence[str], options: ReadOptions) -> tuple[Part, list[
     return whole, notes
 
 
+def attrs_of(notes: Sequence[Diagnostic]) -> dict[str, list[str]]:
+    """The notes as the data's attrs, from which results take them."""
+    coded = [each.to_json() for each in notes if each.code != "other"]
+    return {"seqcop_notes": list(map(str, notes))} | (
+        {"seqcop_diagnostics": coded} if coded else {}
+    )
+
+
 @contextmanager
-def _noting() -> Iterator[list[str]]:
-    notes: list[str] = []
+def _noting() -> Iterator[list[Diagnostic]]:
+    notes: list[Diagnostic] = []
     with warnings.catch_warnings(record=True, action="always", category=SeqcopWarning) as caught:
         yield notes
     for each in caught:
         if each.category is not SeqcopWarning:
             warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
         elif str(each.message) not in notes:
-            notes.append(str(each.message))
+            notes.append(Diagnostic.of(message_of(cast(Warning, each.message))))
 
 
 def _parts(paths: Sequence[str], options: ReadOptions) -> list[Part]:
@@ -89,16 +100,15 @@ def _for_file(options: ReadOptions, stem: str) -> ReadOptions:
 @contextmanager
 def _about(stem: str | None) -> Iterator[None]:
     """Say which of several files a note or a refusal is about."""
-    prefix = "" if stem is None else f"in {stem!r}: "
     try:
         with _noting() as notes:
             yield
     except ValueError as error:
-        if prefix:
-            error.args = (f"{prefix}{error}",)
+        if stem is not None:
+            error.args = (Diagnostic.of(message_of(error)).at(f"in {stem!r}"),)
         raise
-    for note in notes:
-        warn(prefix + note)
+    for each in notes:
+        warn(each if stem is None else each.at(f"in {stem!r}"))
 
 
 def _named_apart(parts: Sequence[Part]) -> list[Part]:
@@ -129,7 +139,7 @@ def _in_order(part: Part, options: ReadOptions) -> Part:
             if entry == asked or entry.endswith(f":{asked}")
         ]
         if not names:
-            raise ValueError(f"--columns: none of the files has a series {entry!r}")
+            raise refusal("`columns`: none of the files has a series {entry!r}", entry=entry)
         places |= {name: place for name in names if name not in places}
     return part.holding(part.data[sorted(part.data, key=places.__getitem__)])
 

@@ -1,7 +1,6 @@
 """Time stamps that differ within an hour, a day or a longer period, and how to align them."""
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -77,7 +76,10 @@ def shared(indexes: Sequence[pd.Index]) -> pd.Index:
     """The labels that all have, in order."""
     if len(set(map(kind_of, indexes))) > 1:
         return indexes[0][:0]
-    return reduce(lambda kept, other: kept[kept.isin(other)], indexes).sort_values()
+    kept = indexes[0]
+    for other in indexes[1:]:  # `isin` would round dates to the first one's unit
+        kept = kept[other.unique().get_indexer(kept) >= 0]
+    return kept.sort_values()
 
 
 def best_alignment(indexes: Sequence[pd.Index]) -> tuple[str, int] | None:
@@ -97,7 +99,7 @@ def best_alignment(indexes: Sequence[pd.Index]) -> tuple[str, int] | None:
 def typical_step(times: pd.Index) -> pd.Timedelta | None:
     if len(times) < 2 or not is_dated(times):
         return None
-    return pd.to_timedelta(np.abs(np.diff(times.values))).median()
+    return abs(times[1:] - times[:-1]).median()
 
 
 def span_text(span: Any) -> str:

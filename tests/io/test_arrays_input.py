@@ -5,10 +5,10 @@ import os
 import numpy as np
 import pytest
 import xarray as xr
+from as_command import load
 from samples import field, forbid_computing, normal_rows
 
 import seqcop
-from seqcop.cli._data import load
 from seqcop.io.grids import _open
 from seqcop.io.grids._open import is_array_source
 

@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 import typer
 import xarray as xr
+from as_command import load
 from samples import field, normal_rows
 
 import seqcop
 from seqcop import SeqcopWarning, read
-from seqcop.cli._data import load
 from seqcop.cli._options import FILES, READING, with_flags
 from seqcop.panel._panel import as_panel
 
@@ -80,7 +80,7 @@ def test_notes_are_shown_kept_and_in_pythons_words():
         data = read(Path(paths[0]))
     assert data.attrs["seqcop_notes"] == [str(each.message) for each in shown]
     assert shown[0].filename == __file__
-    with pytest.raises(ValueError, match=r"`columns`: there is no column 'c'.*'--time none'"):
+    with pytest.raises(ValueError, match=r"columns: there is no column 'c'.*'--time none'"):
         read(*paths, columns=["c"])
     with pytest.raises(TypeError, match=r"read\(\*paths\)"):
         read(paths)
@@ -124,7 +124,7 @@ def test_a_name_that_files_share_gives_way_to_theirs():
     assert list(read(*paths, columns="Open,Close")) == ["a:Open", "b:Open", "a:Close", "b:Close"]
     with pytest.raises(ValueError, match="none of the files has a series 'High'"):
         read(*paths, columns="Close,High")
-    with pytest.raises(ValueError, match="in 'a': `columns`: there is no column 'High'"):
+    with pytest.raises(ValueError, match="in 'a', columns: there is no column 'High'"):
         read(*paths, columns="High")
 
 
@@ -161,8 +161,8 @@ def test_calendars_are_paired_by_month():
 def test_stamps_that_agree_only_in_part_are_reported():
     business = WIDE.b.set_axis(MONTHS + pd.offsets.BMonthEnd(0))
     paths = files(a=WIDE.a.set_axis(ENDS), b=business)
-    assert noted(read(*paths), "align='month' keeps 24")
-    assert noted(read(*files(x=WIDE[["a"]].set_axis(ENDS).join(business, how="outer"))), "gives 24")
+    assert noted(read(*paths), "align='month' pairs 24")
+    assert noted(read(*files(x=WIDE[["a"]].set_axis(ENDS).join(business, how="outer"))), "pairs 24")
     check(read("x.csv", align="month"))
     daily = WIDE.b.resample("D").ffill()
     assert noted(read(*files(a=WIDE.a, b=daily)), "1 day and 31 days apart")
@@ -319,7 +319,7 @@ def test_the_stations_of_a_cf_file_are_named():
 )
 def test_an_option_that_the_format_ignores_is_refused(path, options):
     files(x=WIDE), files(x=WIDE.to_xarray()), WIDE.to_parquet("x.parquet"), WIDE.to_excel("x.xlsx")
-    with pytest.raises(ValueError, match=f"^`?{next(iter(options))}.* does not apply to"):
+    with pytest.raises(ValueError, match=f"^{next(iter(options))}.* does not apply to"):
         read(path, **options)
     check(read(path))
 
@@ -327,7 +327,7 @@ def test_an_option_that_the_format_ignores_is_refused(path, options):
 def test_an_option_needs_only_one_file_that_uses_it():
     paths = files(a=WIDE.a.to_csv(sep=";"), b=WIDE.b.to_xarray())
     check(read(*paths, delimiter=";", missing="none yet"))
-    with pytest.raises(ValueError, match="`missing` must be a number for netCDF"):
+    with pytest.raises(ValueError, match="missing must be a number for netCDF"):
         read("b.nc", missing="none yet")
 
 

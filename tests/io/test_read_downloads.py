@@ -295,7 +295,7 @@ def test_absent_zarr_chunks_that_read_as_zeros_get_a_note():
     for name in "dbca":
         options = {"chunks": (6,), "dimension_names": ["time"]}
         group.create_array(name, shape=(36,), dtype="f8", **options)[:30] = A[:30]
-    assert noted(read("x.zarr"), "give missing='0'")
+    assert noted(read("x.zarr"), "give missing=0")
     data = read("x.zarr", missing=0)
     assert list(data) == list("abcd")
     np.testing.assert_array_equal(data.a, [*A[:30], *[np.nan] * 6])

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from as_command import load
 
 from seqcop import SeqcopWarning
-from seqcop.cli._data import load
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "data" / "stocks_oil_monthly.csv"
 DATES = pd.date_range("1999-12-28", periods=8, name="date")

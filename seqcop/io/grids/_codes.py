@@ -9,6 +9,7 @@ import xarray as xr
 
 from seqcop.core._errors import warn
 from seqcop.core._missing import NETCDF_FILLS, likely_code, matches
+from seqcop.io._messages import caution_of_code, refusal
 
 
 def declare_unwritten(raw: xr.Dataset, is_netcdf: bool) -> None:
@@ -43,7 +44,7 @@ def _code(text: str) -> float | None:
 
 def check_codes(missing: Sequence[str]) -> None:
     if texts := [text for text in missing if _code(text) is None]:
-        raise ValueError(f"--missing must be a number for netCDF and zarr, not {texts[0]!r}")
+        raise refusal("`missing` must be a number for netCDF and zarr, not {name!r}", name=texts[0])
 
 
 def masked(array: xr.Variable, missing: Sequence[str]) -> xr.Variable:
@@ -94,8 +95,5 @@ def _mask(
 def warn_of_codes(sample: xr.Dataset) -> None:
     for name, array in sample.items():
         if (code := likely_code(array.values.astype(np.float64))) is not None:
-            warn(
-                f"the variable {name!r} holds {code:g}, which was read as a number; if it stands "
-                f"for a missing value, give --missing={np.float32(code)!s}"
-            )
+            caution_of_code(f"the variable {name!r} holds {code:g}, which", str(np.float32(code)))
             return

@@ -11,6 +11,7 @@ from typing import Any
 import xarray as xr
 
 from seqcop.core._errors import warn
+from seqcop.io._messages import caution
 from seqcop.io.grids._codes import declare_unwritten, without_unwritten_times
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
@@ -75,9 +76,11 @@ def _checked_zarr(raw: xr.Dataset, address: str, *, is_local: bool) -> xr.Datase
         variable.encoding.setdefault("fill_value", array.fill_value)  # xarray 2025.11 leaves it out
         is_listed = is_local and name in raw.data_vars  # a server may not list its files
         if is_listed and array.fill_value == 0 and array.nchunks_initialized < array.nchunks:
-            warn(
-                f"the variable {name!r} lacks some chunks, which were read as zeros; if they were "
-                "never written, give --missing=0"
+            caution(
+                "absent_chunks",
+                "the variable {name!r} lacks some chunks, which were read as zeros",
+                "if they were never written, give `missing=0|--missing=0`",
+                name=name,
             )
     if group.metadata.consolidated_metadata is None:  # zarr lists them in any order
         return raw[sorted(raw, key=str)].assign_coords(raw.coords)

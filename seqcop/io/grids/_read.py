@@ -9,6 +9,7 @@ from dask.array.core import normalize_chunks
 from dask.base import tokenize
 
 from seqcop.core._errors import warn
+from seqcop.io._messages import refusal
 from seqcop.io._options import ReadOptions
 from seqcop.io._part import Part, fold, listed, margin_dim, oldest_first
 from seqcop.io.grids._cells import on_one_grid, probe, with_named_cells
@@ -47,7 +48,7 @@ def _with_time(dataset: xr.Dataset, time: str | None) -> tuple[xr.Dataset, str]:
         name = dates[0] if dim not in dataset.coords and len(dates) == 1 else dim
     else:
         vectors = [name for name, variable in dataset.variables.items() if variable.ndim == 1]
-        name = _find(dict.fromkeys([*dataset.dims, *vectors]), time, "--time", "dimension")
+        name = _find(dict.fromkeys([*dataset.dims, *vectors]), time, "time", "dimension")
         dim = str(name if name in dataset.dims else dataset[name].dims[0])
     if name != dim:
         dataset = dataset.assign_coords({dim: dataset[name].values}).drop_vars([name])
@@ -74,7 +75,9 @@ def _time_dim(dataset: xr.Dataset) -> str:
     ):
         if len(candidates) == 1:
             return candidates[0]
-    raise ValueError(f"say with --time which dimension is the time; the file has {listed(dims)}")
+    raise refusal(
+        "say with `time=` which dimension is the time; the file has {names}", names=listed(dims)
+    )
 
 
 def _chunked(dataset: xr.Dataset, dim: str, version: Any, missing: tuple[str, ...]) -> xr.Dataset:
@@ -103,9 +106,9 @@ def _chosen(dataset: xr.Dataset, dim: str, options: ReadOptions) -> Part:
     names = list(asked) or names
     for name in names:
         if dim not in dataset[name].dims:
-            raise ValueError(f"--columns: {name!r} does not vary along {dim!r}")
+            raise refusal("`columns`: {name!r} does not vary along {dim!r}", name=name, dim=dim)
         if dataset[name].dtype.kind not in "biuf":
-            raise ValueError(f"--columns: {name!r} does not hold numbers")
+            raise refusal("`columns`: {name!r} does not hold numbers", name=name)
     if not names:
         raise ValueError(f"found no numeric variable along {dim!r}; the file has {listed(dataset)}")
     only = _with_margins(dataset, names, dim)
@@ -144,18 +147,18 @@ def _find_all(names: list[Any], options: ReadOptions) -> dict[Any, str]:
         columns = tuple(column for column in columns if fold(column) in folded) or columns
     found: dict[Any, str] = {}
     for column in columns:
-        if (name := _find(names, column, "--columns", "variable")) in found:
-            raise ValueError(f"--columns lists {name!r} twice")
+        if (name := _find(names, column, "columns", "variable")) in found:
+            raise refusal("`columns` lists {name!r} twice", name=name)
         found[name] = column
     return found
 
 
-def _find(names: Iterable[Hashable], wanted: str, flag: str, what: str) -> Hashable:
+def _find(names: Iterable[Hashable], wanted: str, asker: str, what: str) -> Hashable:
     """This name, or else this name in another case."""
     names = list(names)
     matches = [wanted] if wanted in names else [n for n in names if fold(str(n)) == fold(wanted)]
-    if not matches:
-        raise ValueError(f"{flag}: there is no {what} {wanted!r}; the file has {listed(names)}")
-    if matches[1:]:
-        raise ValueError(f"{flag}: {wanted!r} matches {listed(matches)}; give its exact case")
+    if len(matches) != 1:
+        fault = f"there is no {what} {wanted!r}; the file has {listed(names)}"
+        several = f"{wanted!r} matches {listed(matches)}; give its exact case"
+        raise refusal("`{asker}`: {fault}", asker=asker, fault=several if matches else fault)
     return matches[0]

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from seqcop.core._errors import warn
+from seqcop.io._messages import note, refusal
 from seqcop.io._options import ReadOptions
 from seqcop.io.tables._cells import Column, Row, StoredNumber, missing_spellings
 
@@ -29,12 +29,20 @@ def excel_rows(data: bytes, sheet: str | None) -> list[Row]:
     if sheet is None:
         fullest = max(sheets, key=lambda name: len(sheets[name]))
         if sum(map(bool, sheets.values())) > 1:
-            warn(f"read {fullest!r}, the longest of the sheets {names}; --sheet picks another")
+            note(
+                "read {fullest!r}, the longest of the sheets {names}; `sheet=` picks another",
+                fullest=fullest,
+                names=names,
+            )
         return sheets[fullest]
     choices = {str(number): rows for number, rows in enumerate(sheets.values(), 1)}
     choices |= {name.strip().casefold(): rows for name, rows in sheets.items()}
     if (wanted := sheet.strip().casefold()) not in choices:
-        raise ValueError(f"--sheet: there is no sheet {sheet!r}; the workbook has {names}")
+        raise refusal(
+            "`sheet`: there is no sheet {sheet!r}; the workbook has {names}",
+            sheet=sheet,
+            names=names,
+        )
     return choices[wanted]
 
 

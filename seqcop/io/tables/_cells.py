@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
+
+from seqcop.io._messages import refusal
 
 T = TypeVar("T")
 
@@ -48,9 +50,16 @@ class Column:
     def is_constant(self) -> bool:
         return len(set(self.cells)) == 1
 
+    @property
+    def first_filled(self) -> int:
+        return next((row for row, text in enumerate(self.cells) if text), 0)
+
     def at(self, row: int) -> str:
         """The opening of a message about one cell."""
         return f"{self}, {self.unit} {self.lines[row]}: {shorten(self.cells[row])!r}"
+
+    def fault(self, row: int, template: str, /, **values: Any) -> ValueError:
+        return refusal("{cell} " + template, cell=self.at(row), **values)
 
     def sample(self) -> Sequence[str]:
         return spread(list(filter(None, self.cells)))

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from seqcop.core._errors import warn
-from seqcop.io._options import ReadOptions, joined_names
+from seqcop.core._diagnostics import joined
+from seqcop.io._messages import note, option, refusal
+from seqcop.io._options import ReadOptions, listing_option
 from seqcop.io._part import fold, listed
 from seqcop.io.tables._cells import Column
 from seqcop.io.tables._numbers import holds_numbers
@@ -15,14 +16,15 @@ _MAIN_FIELDS = (*_PRICES, "obs value", "value")
 _FLAG_OF = re.compile(r"q (.+)|(.+) (?:cd|qc|flags?|attributes|quality)")
 
 
-def find(table: Sequence[Column], name: str, flag: str) -> Column:
+def find(table: Sequence[Column], name: str, asker: str) -> Column:
     """The one column that this name or position stands for."""
     matches = matching(table, name)
     if not matches:
-        raise _absent(table, name, flag)
+        raise _absent(table, name, asker)
     if matches[1:]:
         positions = " and ".join(str(column.position) for column in matches)
-        raise ValueError(f"{flag}: {name!r} matches columns {positions}; give a position instead")
+        fault = f"{name!r} matches columns {positions}; give a position instead"
+        raise refusal("`{asker}`: {fault}", asker=asker, fault=fault)
     return matches[0]
 
 
@@ -39,12 +41,13 @@ def matching(table: Sequence[Column], name: str, positions: bool = True) -> list
     )
 
 
-def _absent(table: Sequence[Column], name: str, flag: str) -> ValueError:
+def _absent(table: Sequence[Column], name: str, asker: str) -> ValueError:
     names = dict.fromkeys(column.name for column in table if column.name)
+    fault = f"there is no column {name!r}; the file has {listed(names)}"
     if compound := [column.parts for column in table if column.parts]:
         each = (listed(dict.fromkeys(parts), 10) for parts in zip(*compound, strict=True))
-        return ValueError(f"{flag}: there is no {name!r}; the file has {' by '.join(each)}")
-    return ValueError(f"{flag}: there is no column {name!r}; the file has {listed(names)}")
+        fault = f"there is no {name!r}; the file has {' by '.join(each)}"
+    return refusal("`{asker}`: {fault}", asker=asker, fault=fault)
 
 
 def asked_for(table: Sequence[Column], options: ReadOptions) -> dict[Column, str]:
@@ -56,14 +59,14 @@ def asked_for(table: Sequence[Column], options: ReadOptions) -> dict[Column, str
         if not matches and options.among_others:
             continue
         compound = matches and all(column.parts for column in matches)
-        matches = _main(matches) if compound else [find(table, name, "--columns")]
+        matches = _main(matches) if compound else [find(table, name, "columns")]
         spread |= len(matches) > 1
         for column in matches:
             if column in chosen:
-                raise ValueError(f"--columns lists {column} twice")
+                raise refusal("`columns` lists {column} twice", column=str(column))
             chosen[column] = name
     if options.columns and not chosen:
-        raise _absent(table, options.columns[0], "--columns")
+        raise _absent(table, options.columns[0], "columns")
     if spread:
         _check_one_kind(list(chosen))
     return chosen
@@ -75,7 +78,7 @@ def by_default(series: Sequence[Column], options: ReadOptions) -> list[Column]:
     named = {fold(column.name): column for column in series}
     price = next((named[name] for name in _PRICES if name in named), None)
     if price and options.among_others and "open" in named:
-        warn(f"took {price.name!r} as the file's series; --columns chooses others")
+        note("took {name!r} as the file's series; `columns=` chooses others", name=price.name)
         return [price]
     main = _main([column for column in series if column.parts])
     _check_one_kind(main)
@@ -96,9 +99,9 @@ def _without_descriptions(series: Sequence[Column], fewest: int) -> Sequence[Col
     left_out = list(filter(describes, series))
     if not left_out or len(series) - len(left_out) < fewest:
         return series
-    warn(
-        f"left out {listed((c.name or c.position for c in left_out), 8)}, as flags, or as "
-        "having one value at most; --columns takes any column"
+    note(
+        "left out {names}, as flags, or as having one value at most; `columns=` takes any column",
+        names=listed((c.name or c.position for c in left_out), 8),
     )
     return [column for column in series if column not in left_out]
 
@@ -112,7 +115,11 @@ def _main(columns: list[Column]) -> list[Column]:
                 main[0].parts[place],
                 next(c for c in columns if c not in main).parts[place],
             )
-            warn(f"took {name!r} of each series; --columns also takes others, such as {other!r}")
+            note(
+                "took {name!r} of each series; `columns=` also takes others, such as {other!r}",
+                name=name,
+                other=other,
+            )
             return main
     return columns
 
@@ -136,11 +143,11 @@ def _check_one_kind(columns: list[Column]) -> None:
         for free in reversed(varying)
     ]
     if len(varying) > 1 and all(group[1:] for group in groups):
-        ways = " or ".join(f"--columns {joined_names(group[:3])}" for group in groups[:2])
-        raise ValueError(
-            f"the table has several series for each of "
-            f"{listed(dict.fromkeys(c.parts[varying[0]] for c in columns), 3)}; "
-            f"choose those to pair, as with {ways}"
+        raise refusal(
+            "the table has several series for each of {names}; choose those to pair, as with "
+            "{ways}",
+            names=listed(dict.fromkeys(c.parts[varying[0]] for c in columns), 3),
+            ways=joined(" or ", [listing_option("columns", group[:3]) for group in groups[:2]]),
         )
 
 
@@ -149,8 +156,9 @@ def names_of(series: Sequence[Column], asked: dict[Column, str]) -> dict[Column,
     varying, names = _varying(series), {}
     for column in series:
         if not column.name and not asked:
-            cell = column.at(next((row for row, text in enumerate(column.cells) if text), 0))
-            raise ValueError(f"{cell} has no name in the header; add one, or give --columns")
+            raise column.fault(
+                column.first_filled, "has no name in the header; add one, or give `columns=`"
+            )
         parts = [column.parts[place] for place in varying or [0]] if column.parts else []
         names[column] = ":".join(filter(None, parts)) or column.name or f"column{column.position}"
     first: dict[str, Column] = {}
@@ -158,10 +166,10 @@ def names_of(series: Sequence[Column], asked: dict[Column, str]) -> dict[Column,
         if (earlier := first.setdefault(name, column)) is column:
             continue
         if not asked:
-            raise ValueError(
-                f"columns {earlier.position} and {column.position} are both named {name!r}; "
-                "rename one, or choose by position, as with "
-                f"--columns '{earlier.position},{column.position}'"
+            raise refusal(
+                "{fault}; rename one, or choose by position, as with {option}",
+                fault=f"columns {earlier.position} and {column.position} are both named {name!r}",
+                option=option("columns", f"{earlier.position},{column.position}"),
             )
         names |= {each: f"{name} ({each.position})" for each in (earlier, column)}
     return names

@@ -1,6 +1,7 @@
 """Dates as people write them, read with one order of day, month and year for a whole column."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, timedelta, timezone
@@ -9,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from seqcop.core._errors import warn
+from seqcop.io._messages import note
 from seqcop.io._options import DATE_ORDERS
 from seqcop.io.tables._cells import Column
 
@@ -67,7 +68,8 @@ def calendar_days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.nd
 def parse_dates(column: Column, order: str | None) -> pd.DatetimeIndex:
     """The column's dates. Every cell must have one."""
     if re.match(r"\d{4}-\d\d-\d\d", column.cells[0]):
-        with suppress(ValueError):
+        # pandas 2 warns of mixed offsets, which are read below.
+        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
             dates = pd.to_datetime(column.cells, format="ISO8601")
             if isinstance(dates, pd.DatetimeIndex) and not dates.hasnans:
                 return dates
@@ -106,23 +108,22 @@ def _settle_order(column: Column, days: list[str], order: str | None) -> np.ndar
         readings[candidate] = calendar_days(year, month, day)[codes]
     best = min(readings, key=lambda name: np.isnat(readings[name]).sum())
     if (bad := np.isnat(readings[best])).any():
-        raise ValueError(
-            f"{column.at(int(bad.argmax()))} is not a date"
-            + (f" in the order {order}" if order else " like the others" if not bad.all() else "")
-            + "; correct it, or see --date-order and --time none"
-        )
+        how = f" in the order {order}" if order else "" if bad.all() else " like the others"
+        template = "is not a date{how}; correct it, or see `date_order=` and `time='none'`"
+        raise column.fault(int(bad.argmax()), template, how=how)
     valid = [name for name, dates in readings.items() if not np.isnat(dates).any()]
     likely = [name for name in valid if _is_sorted(readings[name])] or valid
     best, *rivals = [name for name in likely if _are_months_of_years(readings[name])] or likely
     for rival in rivals:
         if (differs := readings[rival] != readings[best]).any():
-            raise ValueError(
-                f"{column.at(int(differs.argmax()))} is ambiguous: the day or the month may come "
-                f"first; give --date-order {best} or --date-order {rival}"
+            template = (
+                "is ambiguous: the day or the month may come first; give "
+                "`date_order={best!r}` or `date_order={rival!r}`"
             )
+            raise column.fault(int(differs.argmax()), template, best=best, rival=rival)
     if best in centuries_guessed or any((readings[name] != readings[best]).any() for name in valid):
-        first = readings[best][0].astype("datetime64[D]")
-        warn(f"{column.at(0)} was read as {first}; see --date-order")
+        first = str(readings[best][0].astype("datetime64[D]"))
+        note("{cell} was read as {first}; see `date_order=`", cell=column.at(0), first=first)
     return readings[best]
 
 

@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from seqcop.core._errors import warn
+from seqcop.io._messages import note, refusal
 from seqcop.io.tables._cells import Row
 from seqcop.io.tables._dates import time_in_name
 from seqcop.io.tables._numbers import is_number
@@ -60,7 +60,11 @@ def find_header(
         if not (whole and cells[0].isdigit() and 10 * sum(map(str.isdigit, rest)) < len(rest)):
             return None
         if list(filter(None, cells)) == [str(i) for i in range(sum(map(bool, cells)))]:
-            warn(f"took {unit} {rows[top].line} as column names; --no-header reads it as data")
+            note(
+                "took {unit} {line} as column names; `header=False` reads it as data",
+                unit=unit,
+                line=rows[top].line,
+            )
             return top
     elif (
         not any(shape.fits(rows[top]))
@@ -68,9 +72,12 @@ def find_header(
         or _lists_years(rows[top])
     ):
         return top
-    raise ValueError(
-        f"{unit} {rows[top].line} ({rows[top].quoted()}) could be column names or data; "
-        "give --header or --no-header"
+    raise refusal(
+        "{unit} {line} ({text}) could be column names or data; give `header=True` or "
+        "`header=False`",
+        unit=unit,
+        line=rows[top].line,
+        text=rows[top].quoted(),
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from seqcop.core._errors import warn
+from seqcop.io._messages import refusal
 from seqcop.io._options import ReadOptions
 from seqcop.io.tables._cells import Column, Grid, Row, missing_spellings
 from seqcop.io.tables._dates import are_months
@@ -64,8 +65,8 @@ def _extent(
     """The index of the header, and the range of the data."""
     start = next((i for i, row in enumerate(rows) if shape.is_data(row)), None)
     if start is None:
-        raise ValueError(
-            "found no rows of numbers; check --delimiter"
+        raise refusal(
+            "found no rows of numbers; check `delimiter=`"
             if rows[1:]
             else "the file has no rows of data"
         )
@@ -131,16 +132,22 @@ def _check_widths(body: Sequence[Row], width: int, aligned: bool, open_ended: bo
     """With `open_ended`, the last row is a year that need not be over."""
     short, widths = None, {len(row.cells) for row in body}
     if aligned and len(widths) == 1 and width not in widths:
-        raise ValueError(
-            f"the rows have {min(widths)} fields but the header has {width} names; remove the "
-            "spaces within names, or give --no-header"
+        raise refusal(
+            "the rows have {count} fields but the header has {width} names; remove the spaces "
+            "within names, or give `header=False`",
+            count=min(widths),
+            width=width,
         )
     for row in body:
         if len(row.cells) != width:
             if (aligned and not (open_ended and row is body[-1])) or any(row.cells[width:]):
-                raise ValueError(
-                    f"line {row.line} ({row.quoted()}) has {len(row.cells)} fields, not {width}; "
-                    "correct that line, or check --delimiter"
+                raise refusal(
+                    "line {line} ({text}) has {count} fields, not {width}; correct that line, or "
+                    "check `delimiter=`",
+                    line=row.line,
+                    text=row.quoted(),
+                    count=len(row.cells),
+                    width=width,
                 )
             short = short or (row if len(row.cells) < width else None)
     if short:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from seqcop.core._errors import warn
-from seqcop.io._options import ReadOptions, joined_names
+from seqcop.io._messages import refusal
+from seqcop.io._options import ReadOptions, listing_option
 from seqcop.io._part import fold, listed, time_text
 from seqcop.io.tables._cells import Column
 from seqcop.io.tables._numbers import holds_numbers
@@ -22,9 +23,11 @@ def key_columns(
     if given:
         if (repeats := _repeats(given, index)).any():
             row = int(repeats.argmax())
-            raise ValueError(
-                f"{given[0].at(row)} has the time {time_text(index[row])} twice; remove one, or "
-                "add to --by the column that tells them apart"
+            raise given[0].fault(
+                row,
+                "has the time {time} twice; remove one, or add to `by=` the column that tells them"
+                " apart",
+                time=time_text(index[row]),
             )
         return given
     wanted = {fold(piece) for name in options.columns or () for piece in name.split(":")}
@@ -52,9 +55,11 @@ def key_columns(
     # Whole numbers may as well be a series, or an hour that belongs to the time.
     for column in others if repeated else []:
         if 2 * len(set(column.cells)) < len(index) and serves([column]):
-            raise ValueError(
-                f"the times repeat, once for each value in {column}; if those name the series, "
-                f"give --by {joined_names([column.name or str(column.position)])}"
+            raise refusal(
+                "the times repeat, once for each value in {column}; if those name the series, "
+                "give {option}",
+                column=str(column),
+                option=listing_option("by", [column.name or str(column.position)]),
             )
     return []
 
@@ -99,7 +104,9 @@ def pivoted(
         if column not in keys and (column in asked or _is_field(column, groups))
     ]
     if not fields:
-        raise ValueError(f"found no column of numbers beside {keys[0]}; check --by")
+        raise refusal(
+            "found no column of numbers beside {column}; check `by=`", column=str(keys[0])
+        )
     by = " and ".join(map(str, keys))
     warn(f"read a series for each name in {by}: {listed(map(':'.join, names), 5)}")
     contents = {

@@ -10,6 +10,8 @@ import numpy as np
 
 from seqcop.core._errors import warn
 from seqcop.core._missing import likely_code
+from seqcop.io._messages import caution_of_code, note, option
+from seqcop.io._options import listing_option
 from seqcop.io.tables._cells import Column, StoredNumber
 
 _GRAMMAR = {
@@ -96,11 +98,15 @@ def decimal_mark(column: Column, table: Sequence[Column], delimiter: str | None)
             return "."
     elif uniform and delimiter in (",", ";"):
         mark, meaning = (",", "a decimal mark") if delimiter == ";" else (".", "grouping thousands")
-        warn(f"{column.at(unclear[0])} was read with its comma as {meaning}; see --decimal")
+        note(
+            "{cell} was read with its comma as {meaning}; see `decimal=`",
+            cell=column.at(unclear[0]),
+            meaning=meaning,
+        )
         return mark
-    raise ValueError(
-        f"{column.at(unclear[0])} has either a decimal mark or a thousands separator; "
-        "give --decimal . or --decimal ,"
+    raise column.fault(
+        unclear[0],
+        "has either a decimal mark or a thousands separator; give `decimal='.'` or `decimal=','`",
     )
 
 
@@ -119,14 +125,14 @@ def margin_values(column: Column, mark: str, missing: Sequence[str]) -> np.ndarr
     values = loose_numbers(column.cells, mark)
     _read_suffixed(column, values, mark)
     if bad := [row for row in np.flatnonzero(np.isnan(values)).tolist() if column.cells[row]]:
-        if is_number(column.cells[bad[0]]):
-            problem = f"does not fit the decimal mark {mark!r}; correct it or give --decimal"
-        elif np.isnan(values).all():
-            problem = f"{text_fault(column)} list only the series in --columns"
-        else:
-            cell = column.cells[bad[0]]
-            problem = f"is not a number; correct it, or declare it with --missing {cell!r}"
-        raise ValueError(f"{column.at(bad[0])} {problem}")
+        row, cell = bad[0], column.cells[bad[0]]
+        if is_number(cell):
+            template = "does not fit the decimal mark {mark!r}; correct it or give `decimal=`"
+            raise column.fault(row, template, mark=mark)
+        if np.isnan(values).all():
+            raise text_fault(column, row)
+        template = "is not a number; correct it, or declare it with {option}"
+        raise column.fault(row, template, option=option("missing", cell))
     for text in missing:
         code = to_number(text.strip(), ".") or to_number(text.strip(), mark)
         values[values == code] = np.nan
@@ -134,16 +140,21 @@ def margin_values(column: Column, mark: str, missing: Sequence[str]) -> np.ndarr
         for row in np.flatnonzero(np.abs(values) > 0).tolist():
             if "%" not in column.cells[row] and not isinstance(column.cells[row], StoredNumber):
                 raise ValueError(f"{column.at(row)} has no % sign, unlike other cells; correct it")
-    _warn_of_sentinels(column, values)
+    if (code := likely_code(values)) is not None:
+        row = int((values == code).argmax())
+        caution_of_code(column.at(row), column.cells[row])
     return values
 
 
-def text_fault(column: Column) -> str:
-    """Why a whole column holds no numbers, up to the remedy of leaving it out."""
+def text_fault(column: Column, row: int, others: Sequence[str] = ()) -> ValueError:
+    """Why a whole column holds no numbers, and how to read the `others` without it."""
     units = {(match := _WITH_UNIT.fullmatch(cell)) and match[1] for cell in column.sample()}
+    why = "is text, like the whole column;"
     if len(units) == 1 and (unit := units.pop()):
-        return f"has the unit {unit!r}, like the whole column; remove it from the cells, or"
-    return "is text, like the whole column;"
+        why = f"has the unit {unit!r}, like the whole column; remove it from the cells, or"
+    how = ", as with {option}" if others else " in `columns=`"
+    option = listing_option("columns", others[:3])
+    return column.fault(row, "{why} list only the series" + how, why=why, option=option)
 
 
 def _read_suffixed(column: Column, values: np.ndarray, mark: str) -> None:
@@ -164,12 +175,3 @@ def _read_suffixed(column: Column, values: np.ndarray, mark: str) -> None:
             noted.add(bool(power))
             how = f"as {values[row]:,.15g}" if power else "without its flag"
             warn(f"{column.at(row)} was read {how}, and so were any others like it")
-
-
-def _warn_of_sentinels(column: Column, values: np.ndarray) -> None:
-    if (code := likely_code(values)) is not None:
-        row = int((values == code).argmax())
-        warn(
-            f"{column.at(row)} was read as a number; if it stands for a missing value, "
-            f"give --missing={column.cells[row]}"
-        )

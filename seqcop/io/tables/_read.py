@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from seqcop.core._errors import warn
-from seqcop.io._options import ReadOptions, joined_names
+from seqcop.io._messages import note, option, refusal
+from seqcop.io._options import ReadOptions
 from seqcop.io._part import Part, oldest_first
 from seqcop.io.tables._blocks import side_by_side, without_empty_rows
 from seqcop.io.tables._cells import Column
@@ -39,11 +39,11 @@ def read_table(content: bytes, stem: str, options: ReadOptions) -> list[Part]:
     # What is asked for is a series whatever it looks like, so it is set aside before the times.
     found = [matching(table, name, not options.by) for name in options.columns or ()]
     named = [matches[0] for matches in found if len(matches) == 1]
-    given = [find(table, name, "--by") for name in options.by or ()]
+    given = [find(table, name, "by") for name in options.by or ()]
     index, used, roles = _index(table, named, given, options)
     others = [column for column in table if column not in used]
     if options.by and index is None:
-        raise ValueError("--by needs a column of times; name it with --time")
+        raise refusal("`by` needs a column of times; name it with `time=`")
     if index is not None and (keys := key_columns(others, given, index, options)):
         fields = [column for column in others if column not in roles]
         table, index = pivoted(keys, fields, index, named)
@@ -52,11 +52,15 @@ def read_table(content: bytes, stem: str, options: ReadOptions) -> list[Part]:
     for column, role in roles.items():
         if column not in used and not asked:
             kind = "row numbers or names" if role is Role.ROW_NUMBERS else "times"
-            warn(f"left out {column}, which holds {kind}; if it is a series, use --columns")
+            note(
+                "left out {column}, which holds {kind}; if it is a series, use `columns=`",
+                column=str(column),
+                kind=kind,
+            )
     rest = [column for column in table if column not in roles and column not in used]
     series = list(asked) or by_default(rest, options)
     if not series:
-        raise ValueError("found times but no series; check --delimiter, or give --columns")
+        raise refusal("found times but no series; check `delimiter=`, or give `columns=`")
     part = _part(index, names_of(series, asked), asked, options, grid.delimiter)
     return [_trimmed(part) if melted else part]
 
@@ -67,7 +71,10 @@ def _read_blocks(
     asked, dates = asked_for(table, options), [block[0] for block in blocks]
     inside = [column for block in blocks for column in block[1:]]
     if outside := [column for column in asked if column not in inside]:
-        raise ValueError(f"{outside[0]} has no column of dates beside it; name one with --time")
+        raise refusal(
+            "{column} has no column of dates beside it; name one with `time=`",
+            column=str(outside[0]),
+        )
     names = names_of(list(asked) or by_default(inside, options), asked)
     parts = []
     for time, *columns in blocks:
@@ -79,10 +86,10 @@ def _read_blocks(
             part = _part(index, own, entries, options, delimiter)
             parts.append(replace(part, origin=repr(names[series[0]])))
     if parts[1:]:
-        warn(
-            f"each series was dated by the column beside it; --time '{dates[0].position}' pairs "
-            "the rows as they stand"
+        template = (
+            "each series was dated by the column beside it; {option} pairs the rows as they stand"
         )
+        note(template, option=option("time", str(dates[0].position)))
     return parts
 
 
@@ -100,17 +107,19 @@ def _index(
         sources = [column for column, role in roles.items() if role <= Role.NUMERIC_TIME]
         time = min(sources, key=lambda column: (column.is_constant, roles[column]), default=None)
     elif not options.untimed:
-        time = find(table, options.time, "--time")
+        time = find(table, options.time, "time")
         if time in named + keys:
-            other = "--columns" if time in named else "--by"
-            raise ValueError(f"{time} is named by both --time and {other}")
+            other = "columns" if time in named else "by"
+            raise refusal(
+                "{time} is named by both `time` and `{other}`", time=str(time), other=other
+            )
     if time is None:
         return None, [], roles
     others = [column for column in roles if column is not time]
     index, used = time_labels(time, others, options.date_order)
     guessed = options.time is None and roles[time] is Role.NUMERIC_TIME
     if guessed and time.name and index.dtype.kind != "M":
-        warn(f"took {time} as the time; if it is a series, list it in --columns")
+        note("took {time} as the time; if it is a series, list it in `columns=`", time=str(time))
     return index, used, roles
 
 
@@ -127,22 +136,14 @@ def _part(
         dim += "_"
     variables = {}
     for column, name in names.items():
-        if not asked and column.sample() and not holds_numbers(column):
-            _check_not_text(column, series)
+        if not asked and column.sample() and not any(map(is_figure, column.cells)):
+            numeric = [each.name for each in series if holds_numbers(each) and not each.is_constant]
+            raise text_fault(column, column.first_filled, numeric)
         mark = options.decimal or decimal_mark(column, series, delimiter)
         variables[name] = (dim, margin_values(column, mark, options.missing))
     labels = pd.RangeIndex(len(series[0].cells)) if index is None else index
     data = xr.Dataset(variables, {dim: labels.rename(dim)})
     return oldest_first(Part(data, dim, asked={names[c]: entry for c, entry in asked.items()}))
-
-
-def _check_not_text(column: Column, series: Sequence[Column]) -> None:
-    if any(map(is_figure, column.cells)):
-        return
-    cell = column.at(next(row for row, text in enumerate(column.cells) if text))
-    numeric = [each.name for each in series if holds_numbers(each) and not each.is_constant]
-    example = f", as with --columns {joined_names(numeric[:3])}" if numeric else " in --columns"
-    raise ValueError(f"{cell} {text_fault(column)} list only the series{example}")
 
 
 def _trimmed(part: Part) -> Part:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from seqcop.core._errors import warn
+from seqcop.io._messages import note, refusal
 from seqcop.io._options import ReadOptions
 from seqcop.io.tables._aligned import single_spaced
 from seqcop.io.tables._cells import Row, spread
@@ -32,7 +33,7 @@ def text_rows(data: bytes, options: ReadOptions) -> tuple[list[Row], str]:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(f"line {line} has a NUL byte, so the file may be damaged; correct it")
     if "\0" in text:
-        raise ValueError("the file is not CSV, Excel or Parquet; if it is text, give --encoding")
+        raise refusal("the file is not CSV, Excel or Parquet; if it is text, give `encoding=`")
     if foreign := _FOREIGN.match(text):
         raise ValueError(f"the file is {_KINDS[foreign.lastindex or 0]}; download the data as CSV")
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
@@ -41,7 +42,10 @@ def text_rows(data: bytes, options: ReadOptions) -> tuple[list[Row], str]:
         lines[0], delimiter = "", delimiter or declared[1]
     delimiter = _DELIMITER_NAMES.get(delimiter.lower(), delimiter) if delimiter else _sniff(lines)
     if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise ValueError(f"--delimiter must be one character, tab or space, not {delimiter!r}")
+        raise refusal(
+            "`delimiter` must be one character, tab or space, not {delimiter!r}",
+            delimiter=delimiter,
+        )
     return list(_split(lines, delimiter)), delimiter
 
 
@@ -55,17 +59,26 @@ def _decode(data: bytes, encoding: str | None) -> str:
     try:
         return data.decode(encoding or "utf-8")
     except LookupError:
-        raise ValueError(f"--encoding {encoding!r} is unknown; try utf-8 or cp1252") from None
+        raise refusal(
+            "`encoding` {name!r} is unknown; try utf-8 or cp1252", name=encoding
+        ) from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         if encoding:
-            raise ValueError(f"line {line} is not {encoding} text; check --encoding") from None
+            raise refusal(
+                "line {line} is not {encoding} text; check `encoding=`",
+                line=line,
+                encoding=encoding,
+            ) from None
         text = data.decode(errors="replace")
         if len(re.findall(r"[^\0-\x7f]", text)) > 5 * text.count("\ufffd"):
             warn(f"line {line} has a byte that is not UTF-8, unlike the rest of the file")
             return text
         if 0 not in data:
-            warn(f"line {line} is not UTF-8: read as cp1252; if names look wrong, give --encoding")
+            note(
+                "line {line} is not UTF-8: read as cp1252; if names look wrong, give `encoding=`",
+                line=line,
+            )
         return data.decode("cp1252", errors="replace")
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from seqcop.core._errors import warn
+from seqcop.io._messages import refusal
 from seqcop.io.tables._cells import Column
 from seqcop.io.tables._dates import calendar_days, is_clock, is_date, month_number, parse_dates
 from seqcop.io.tables._numbers import evident_mark, is_number, loose_numbers
@@ -146,9 +147,9 @@ def time_labels(
         else:
             return labels.rename(column.name or None), used
         if np.isnat(dates).any():
-            raise ValueError(
-                f"{used[-1].at(int(np.isnat(dates).argmax()))} gives a date that does not exist; "
-                "correct it, or give --time none"
+            raise used[-1].fault(
+                int(np.isnat(dates).argmax()),
+                "gives a date that does not exist; correct it, or give `time='none'`",
             )
         labels = pd.DatetimeIndex(dates)
     if isinstance(labels, pd.DatetimeIndex) and labels.is_normalized:
@@ -169,9 +170,9 @@ def time_labels(
 def _labels(column: Column, order: str | None) -> pd.Index:
     if not all(column.cells):
         row = column.cells.index("")
-        raise ValueError(
-            f"{column}, {column.unit} {column.lines[row]}: the time label is missing; "
-            "fill it in, remove the row, or give --time none"
+        raise refusal(
+            "{place}: the time label is missing; fill it in, remove the row, or give `time='none'`",
+            place=f"{column}, {column.unit} {column.lines[row]}",
         )
     if column.stored_dates is not None:
         return column.stored_dates
@@ -184,9 +185,7 @@ def _labels(column: Column, order: str | None) -> pd.Index:
     values = _numbers(column)
     if not np.isfinite(values).all():
         row = int(np.isfinite(values).argmin())
-        raise ValueError(
-            f"{column.at(row)} is not a time like the others; correct it, or see --time"
-        )
+        raise column.fault(row, "is not a time like the others; correct it, or see `time=`")
     if (packed := _packed_dates(values)) is not None:
         if np.isnat(packed).any():
             raise ValueError(

@@ -94,8 +94,10 @@ def _bandwidth(result: xr.Dataset) -> str:
 
 def remarks(result: xr.Dataset, worded: Callable[[str], str] = str) -> list[Block]:
     """The notes and warnings that the call recorded."""
-    notes, warnings = _lines(result, "seqcop_notes"), list[str]()
-    for diagnostic in diagnostics_in(result.attrs):
+    diagnostics, warnings = diagnostics_in(result.attrs), list[str]()
+    said = set(map(printable, diagnostics))  # a reader's note may be a diagnostic too
+    notes = [note for note in _lines(result, "seqcop_notes") if note not in said]
+    for diagnostic in diagnostics:
         (notes if diagnostic.severity == "note" else warnings).append(printable(worded(diagnostic)))
     taus = {"tau", "tau_before", "tau_b", "tau_b_before"} & set(result)
     if taus and taus <= {"tau", "tau_before"} and "n_splits" in result.attrs:  # the first release's

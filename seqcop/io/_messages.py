@@ -1,0 +1,32 @@
+"""How the readers speak. Whatever names an option is a template, as `Message` describes."""
+
+from typing import Any
+
+from seqcop.core._declarations import flag_of
+from seqcop.core._diagnostics import Diagnostic, Message
+from seqcop.core._errors import warn
+
+
+def refusal(template: str, /, **values: Any) -> ValueError:
+    return ValueError(Message(template, **values))
+
+
+def note(template: str, /, **values: Any) -> None:
+    warn(Message(template, **values))
+
+
+def caution(code: str, cause: str, remedy: str = "", /, **values: Any) -> None:
+    """A note that bears on the answer, which results keep among their diagnostics."""
+    warn(Diagnostic(code, cause, remedy, "warning", **values))
+
+
+def option(name: str, value: str) -> Message:
+    """An option with the user's own text, quoted in the shell too."""
+    return Message(
+        "`{name}={value!r}|{flag} {value!r}`", name=name, flag=flag_of(name), value=value
+    )
+
+
+def caution_of_code(cell: str, code: str) -> None:
+    remedy = "if it stands for a missing value, give `missing={text!r}|--missing={text}`"
+    caution("likely_code", "{cell} was read as a number", remedy, cell=cell, text=code)
