@@ -1,0 +1,135 @@
+"""The test of a field as stages: the sums are cut along cells, and the maps along replicates."""
+
+import math
+import operator
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from seqcop.changes._adjustment import adjusted
+from seqcop.core._types import Floats, Integers
+from seqcop.core.resampling._multipliers import draw_permutations
+from seqcop.core.resampling._streams import BLOCK
+from seqcop.execution._block import Block, as_range
+from seqcop.execution._executor import Cells, Field
+from seqcop.execution._sizes import part_count, task_seconds
+from seqcop.execution._stages import Stage, apply, cut, reduce
+from seqcop.panel._places import neighbours, places_of
+from seqcop.stability._maps import Family, Maps, Null, Region, Sums, maps_of, regions_of, replicated
+
+CELLS_SHARE = 0.2  # of the level, for the cells' own tests
+_FIELD_PVALUE = Field("field_pvalue", "p-value of a change anywhere among the cells")
+_ADJUSTED = Field("pvalue_adjusted", "p-value adjusted for the false discovery rate")
+_REGION = Field("region", "number of the cell's significant region, or 0", dtype=np.int32)
+_REGION_PVALUE = Field("region_pvalue", "p-value of a change somewhere in the cell's region")
+_SECONDS = 5e-9  # for one cell of one map
+
+
+class Verdict(NamedTuple):
+    """The field's p-value, each cell's adjusted one, and the regions from the largest on."""
+
+    pvalue: float
+    adjusted: Floats
+    regions: list[Region]
+
+
+class FieldTest(NamedTuple):
+    """A stage that holds the `Verdict`, and the result's variables."""
+
+    verdict: Stage
+    variables: dict[str, xr.Variable]
+
+
+def summed(influences: Floats, bins: Integers, count: int, inflation: Any = 1.0) -> Sums:
+    """From (cell, layer, row) influences, and the (cell, row) bins of the rows, or -1 if void."""
+    cells, layers, _ = influences.shape
+    slots = (bins % (count + 1) + (count + 1) * np.arange(cells)[:, None]).ravel()
+
+    def total(weights: Floats | None) -> Floats:
+        sums = np.bincount(slots, weights, cells * (count + 1))
+        return sums.reshape(cells, count + 1)[:, :-1].astype(np.float32)
+
+    values = np.stack([total(influences[:, layer].ravel()) for layer in range(layers)], axis=1)
+    return Sums(values, total(None), np.broadcast_to(inflation, cells))
+
+
+def field_test(
+    cells: Cells, sums: Stage, families: Sequence[Family], pvalues: Any, count: int, level: float
+) -> FieldTest:
+    """`sums` holds each block's `Sums`, and `pvalues` is the array of the cells' own tests.
+
+    Those share the level with the maps, which get `count` replicates: Simes's p-value for any cell
+    sees a lone cell, and any kind of change. No cell or region counts unless the field does, so
+    that all findings together have one chance of a false alarm.
+    """
+    panel = cells.panel
+    sizes = dict(zip(panel.cell_dims, panel.cell_shape, strict=True))
+    gathered = cells.pool("gathered", operator.add, cells.map("numbered", _numbered, sums))
+    coords = cells.constant(panel.cell_coords)
+    maps = apply("maps", partial(_maps, tuple(families), sizes), gathered, coords)
+    seconds = _SECONDS * cells.count * count * sum(len(each.contrasts) for each in families)
+    chunk = BLOCK * math.ceil(count / part_count(seconds, task_seconds(seconds)) / BLOCK)
+    numbers = cells.numbered("replicate", count, chunk)
+    parts = apply("replicates", partial(_replicated, cells.seed), maps, numbers)
+    replicates = reduce("joined", operator.add, parts, ["replicate"])
+    own = cut(pvalues, {}, False, lazy=cells.is_lazy)
+    verdict = apply("verdict", partial(_verdict, level), maps, replicates, own)
+    fields = apply("field", _fields, verdict)
+    variables = cells.variables(fields, [_FIELD_PVALUE])
+    axes = {f"axis_{i}": size for i, size in enumerate(panel.cell_shape)}
+    for field in (
+        _ADJUSTED,
+        *[_REGION, _REGION_PVALUE] * bool(places_of(panel.cell_coords, sizes)),
+    ):
+        values = cells.array(fields, field._replace(dims=tuple(axes)), axes)
+        attrs = {"long_name": field.description}
+        variables[field.name] = xr.Variable(panel.cell_dims, values, attrs)
+    return FieldTest(verdict, variables)
+
+
+def _numbered(block: Block, sums: Sums) -> list[tuple[Integers, Sums]]:
+    return [(block.streams, sums)]
+
+
+def _maps(
+    families: Sequence[Family], sizes: dict[Any, int], blocks: list[Any], coords: Any
+) -> Maps:
+    """The cells in row order, so that no sum depends on how they were cut up."""
+    numbers, parts = zip(*blocks, strict=True)
+    order = np.concatenate(numbers).argsort()
+    sums = Sums(*(np.concatenate(each)[order] for each in zip(*parts, strict=True)))
+    return maps_of(sums, families, np.ones(len(order)), neighbours(coords, sizes))
+
+
+def _replicated(seed: int, maps: Maps, numbers: Integers) -> list[Floats]:
+    if not maps.usable.any():
+        return []
+    orders = draw_permutations(maps.contrasts.shape[1], as_range(numbers), seed, 0)
+    return [replicated(maps, orders)]
+
+
+def _verdict(level: float, maps: Maps, replicates: list[Floats], pvalues: Floats) -> Verdict:
+    each = adjusted(np.ravel(pvalues))
+    if not replicates:
+        return Verdict(np.nan, each, [])
+    null = Null(maps, np.concatenate(replicates, axis=-1))
+    of_maps = null.pvalues(null.observed).min() / (1 - CELLS_SHARE)
+    pvalue = min(np.fmin(of_maps, np.fmin.reduce(each) / CELLS_SHARE), 1.0)
+    regions = regions_of(maps, null, level) if pvalue <= level else []
+    regions.sort(key=lambda region: -len(region.cells))
+    return Verdict(pvalue, np.maximum(each, pvalue), regions)
+
+
+def _fields(verdict: Verdict) -> dict[str, Any]:
+    numbers, pvalues = np.zeros_like(verdict.adjusted), np.full_like(verdict.adjusted, np.nan)
+    for number, region in enumerate(verdict.regions, 1):
+        numbers[region.cells], pvalues[region.cells] = number, max(region.pvalue, verdict.pvalue)
+    return {
+        "field_pvalue": verdict.pvalue,
+        "pvalue_adjusted": verdict.adjusted,
+        "region": numbers,
+        "region_pvalue": pvalues,
+    }

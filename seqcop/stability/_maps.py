@@ -1,0 +1,209 @@
+"""Whether a field of cells changed anywhere, and in which regions, from plain arrays.
+
+Each cell gives its influences, summed in bins of rows. A contrast of the bins, such as later
+against earlier, makes a map. All cells get the same orders of the bins, so the replicates' maps
+keep the dependence between cells, and any function of a map is a valid statistic. There are four:
+the sum of squares, the sum, and the heaviest cluster, both as the map is and smoothed. Each is the
+largest over a family of contrasts, and the least of their weighted p-values is judged against its
+own replicates (Westfall and Young, 1993).
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seqcop.core._types import Flags, Floats, Integers
+from seqcop.core.resampling._pvalues import lowest_equal
+from seqcop.stability._clusters import THRESHOLD, heaviest, joined_to
+
+MOST_REGIONS = 50
+_SQUARES, _SUM, _CLUSTERS = 0, 1, 2
+_WEIGHTS = np.array([0.15, 0.15, 0.2, 0.5])  # the last two are clusters, plain and smoothed
+_SMOOTHINGS = 3  # means over neighbours, which on a grid spread a cell over about 1.4 others
+_LEAST_SPREAD = 0.03  # of the sum of squares' replicates, over their mean
+_MOST_VALUES = 2**23  # of the maps that are made at once
+
+
+class Sums(NamedTuple):
+    """(cell, layer, bin) sums of centred influences, and the (cell, bin) `counts` of their rows.
+
+    A layer is a quantity, such as a pair's correlation. Memory raises the variance of a contrast
+    by a cell's `inflation`. A cell that counts no rows is masked.
+    """
+
+    values: Floats
+    counts: Floats
+    inflation: Floats
+
+
+class Family(NamedTuple):
+    """(contrast, bin) values, of any level and scale, and their share of the evidence."""
+
+    contrasts: Floats
+    weight: float = 1.0
+
+
+class Maps(NamedTuple):
+    """The `usable` cells, ready for any order of the bins that hold rows.
+
+    `units` are (scale, layer, bin, cell) standardised sums, plain and then smoothed. `observed` are
+    the (scale, layer, contrast, cell) maps. Each family's `contrasts` begin at one of `firsts`.
+    """
+
+    usable: Flags
+    units: Floats
+    contrasts: Floats
+    firsts: Integers
+    weights: Floats
+    areas: Floats
+    graph: Any
+    observed: Floats
+
+
+class Region(NamedTuple):
+    """The numbers of its cells, and the map that showed it."""
+
+    cells: Integers
+    pvalue: float
+    layer: int
+    family: int
+
+
+def maps_of(sums: Sums, families: Sequence[Family], areas: Floats, graph: Any) -> Maps:
+    """`graph` links neighbours. Without one, cells are neither smoothed nor joined."""
+    usable, filled = sums.counts.any(axis=1), sums.counts.any(axis=0)
+    values = sums.values[usable][..., filled].astype(np.float32, copy=False)
+    scales = [Sums(values, sums.counts[usable][:, filled], sums.inflation[usable])]
+    if graph is not None:
+        graph = graph[usable][:, usable]
+        scales.append(Sums(*(smoothed(part, graph) for part in scales[0])))
+    contrasts = np.concatenate([family.contrasts[:, filled] for family in families], dtype=float)
+    contrasts = (_standardised(contrasts) / np.sqrt(max(filled.sum() - 1, 1))).astype(np.float32)
+    units = np.stack([_standardised(scale.values).transpose(1, 2, 0) for scale in scales])
+    errors = np.array([_errors(contrasts, scale.counts, scale.inflation) for scale in scales])
+    kinds = _WEIGHTS if graph is not None else _WEIGHTS[:_CLUSTERS]
+    return Maps(
+        usable,
+        np.ascontiguousarray(units),
+        contrasts,
+        np.cumsum([0, *(len(family.contrasts) for family in families[:-1])]),
+        np.outer(kinds, [family.weight for family in families]),
+        areas[usable].astype(np.float32),
+        graph,
+        contrasts @ units / errors[:, None].astype(np.float32),
+    )
+
+
+def smoothed(values: Floats, graph: Any) -> Floats:
+    """Of (cell, ...) values."""
+    flat = values.reshape(len(values), np.prod(values.shape[1:], dtype=int)).astype(np.float32)
+    sizes = 1 + np.diff(graph.indptr)[:, None].astype(np.float32)
+    for _ in range(_SMOOTHINGS):
+        flat = (flat + graph @ flat) / sizes
+    return flat.reshape(values.shape)
+
+
+def _standardised(values: Floats) -> Floats:
+    """Along the last axis; 0 where they are constant."""
+    bins = max(values.shape[-1], 2)
+    centred = values - values.sum(axis=-1, keepdims=True) / bins
+    spread = np.sqrt(np.einsum("...b,...b", centred, centred)[..., None] / (bins - 1))
+    return np.asarray(centred / np.where(spread > 1e-5, spread, np.inf))
+
+
+def _errors(contrasts: Floats, counts: Floats, inflation: Floats) -> Floats:
+    """(contrast, cell) standard errors of the observed maps, where the replicates' are 1.
+
+    A cell's gaps are permuted with its bins, but in the data they lie together. The floor keeps a
+    side of very few rows from looking as sure as a long one.
+    """
+    shares = (counts / counts.sum(axis=1, keepdims=True, dtype=float)).T
+    variances = contrasts**2 @ shares - (contrasts @ shares) ** 2
+    variances *= (len(shares) - 1) / np.maximum(1 - (shares**2).sum(axis=0), 1e-9)
+    return np.asarray(np.sqrt(np.maximum(variances, 0.5) * inflation))
+
+
+def replicated(maps: Maps, orders: Integers) -> Floats:
+    """(kind, family, order) statistics, for (order, bin) orders."""
+    step = max(1, _MOST_VALUES // max(maps.observed.size, 1))
+    parts = []
+    for first in range(0, len(orders), step):
+        contrasts = maps.contrasts[:, orders[first : first + step]]
+        products = contrasts.reshape(-1, contrasts.shape[-1]) @ maps.units
+        parts.append(
+            _statistics(maps, products.reshape(*maps.observed.shape[:3], -1, len(maps.areas)))
+        )
+    return np.concatenate(parts, axis=-1)
+
+
+def _statistics(maps: Maps, values: Floats) -> Floats:
+    """The same from (scale, layer, contrast, order, cell) maps."""
+    plain = values[0]
+    found = [np.einsum("...c,...c,c", plain, plain, maps.areas), abs(plain @ maps.areas)]
+    if maps.graph is not None:
+        found += list(heaviest(values, maps.areas, maps.graph)[0])
+    return np.maximum.reduceat(np.max(found, axis=1), maps.firsts, axis=1, dtype=float)
+
+
+class Null:
+    """Turns statistics into p-values that allow for every kind, family, layer and cell."""
+
+    def __init__(self, maps: Maps, replicates: Floats) -> None:
+        self.observed = _statistics(maps, maps.observed[..., None, :])[..., 0]
+        self._weights, replicates = maps.weights, replicates.copy()
+        # Thousands of unrelated cells would show up the slightest flaw of their preparation.
+        squares = replicates[_SQUARES]
+        mean, spread = squares.mean(axis=1, keepdims=True), squares.std(axis=1, keepdims=True)
+        squares += (squares - mean) * np.maximum(_LEAST_SPREAD * mean / (spread + 1e-30) - 1, 0)
+        every = np.concatenate([self.observed[..., None], replicates], axis=-1)
+        self._sorted = np.sort(every)
+        self._least = self._weighted(every).min(axis=(0, 1))
+
+    def _weighted(self, statistics: Floats) -> Floats:
+        """How many reach each of the (kind, family, ...) statistics, over its weight."""
+        reaching = np.empty(statistics.shape)
+        for at in np.ndindex(self._weights.shape):
+            below = self._sorted[at].searchsorted(lowest_equal(statistics[at], "float32"))
+            reaching[at] = (self._sorted.shape[-1] - below) / self._weights[at]
+        return reaching
+
+    def pvalues(self, statistics: Floats) -> Floats:
+        """Of (kind, family) statistics."""
+        return np.asarray((self._least <= self._weighted(statistics)[..., None]).mean(axis=-1))
+
+
+def regions_of(maps: Maps, null: Null, level: float) -> list[Region]:
+    """The significant clusters, one after another, each without the cells of those before it."""
+    left, graph, regions = maps.observed.copy(), maps.graph, list[Region]()
+    while graph is not None and len(regions) < MOST_REGIONS:
+        masses, seeds = heaviest(left, maps.areas, graph)
+        largest = np.maximum.reduceat(masses.max(axis=1), maps.firsts, axis=1)
+        pvalues = null.pvalues(np.concatenate([null.observed[:_CLUSTERS], largest]))[_CLUSTERS:]
+        outlines = []
+        for scale, family in np.argwhere((pvalues <= level) & (largest > 0)).tolist():
+            layer, contrast = np.argwhere(masses[scale] == largest[scale, family])[0].tolist()
+            values, seed = left[scale, layer, contrast], seeds[scale, layer, contrast]
+            sign = np.sign(values[seed])
+            plain = sign * left[0, layer, contrast]
+            cells = joined_to(seed, sign * values > THRESHOLD, graph)
+            cells = _core(cells, plain, graph) if scale else cells
+            fit = plain[cells] @ maps.areas[cells] / np.sqrt(maps.areas[cells].sum())
+            numbers = np.flatnonzero(maps.usable)[cells]
+            outlines.append((fit, cells, Region(numbers, pvalues[scale, family], layer, family)))
+        if not outlines:
+            break
+        # Of several outlines, that in which one level fits the plain map best.
+        _, cells, region = max(outlines, key=lambda outline: outline[0])
+        regions.append(region)
+        for scale in left:  # nor is its fringe a region, and that is wider once it is smoothed
+            cells = cells | (graph @ cells)
+            scale[..., cells] = 0
+    return regions
+
+
+def _core(cluster: Flags, plain: Floats, graph: Any) -> Flags:
+    """Smoothing spreads a change beyond its edge, where it is down to half of its height."""
+    heights = np.where(cluster, smoothed(plain, graph), -np.inf)
+    top = np.quantile(heights[cluster], 0.9)
+    return joined_to(int(heights.argmax()), heights >= min(top, top / 2), graph)
