@@ -19,9 +19,10 @@ if _TYPE_CHECKING:
     from seqcop.changes._rolling import rolling_dependence
     from seqcop.changes._segment import segment
     from seqcop.copula._bootstrap import bootstrap, bootstrap_process
-    from seqcop.copula._estimators import empirical_copula, partial_derivatives, sample
+    from seqcop.copula._estimators import empirical_copula, partial_derivatives
     from seqcop.copula._multipliers import multiplier_bandwidth, multipliers
     from seqcop.copula._process import sequential_process
+    from seqcop.copula._sample import sample
     from seqcop.copula._scan import confidence_band, scan_test
     from seqcop.core.smoothing._derivatives import BernsteinDerivative, FiniteDifference
     from seqcop.core.smoothing._smoothings import Bernstein, BetaBinomial, Smoothing
@@ -69,7 +70,7 @@ _HOMES = {
     "prepare": "preparation._prepare",
     "read": "io._read",
     "rolling_dependence": "changes._rolling",
-    "sample": "copula._estimators",
+    "sample": "copula._sample",
     "save": "io.store._save",
     "scan_test": "copula._scan",
     "segment": "changes._segment",

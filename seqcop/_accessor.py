@@ -108,6 +108,35 @@ class Accessor:
 
         return table(self._result, level=level)
 
+    def sample(self, size: int, segment: int = -1, **options: Any) -> xr.DataArray:
+        """Draw scenarios with the dependence of one regime of `analyze` or `segment`.
+
+        Parameters
+        ----------
+        size
+            The number of rows to draw.
+        segment
+            The regime, counted from 0, or from -1 for the last.
+        **options
+            `given`, `smoothing` or `rng`, as in `seqcop.sample`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Quantiles over (`draw`, `margin`). `attrs["drawn_from"]` says of what: "values", or
+            "shocks" if anything was removed from the series, which the draws then lack.
+
+        Examples
+        --------
+        >>> result = seqcop.analyze(seqcop.example("stocks_oil_monthly"), rng=0)
+        >>> draws = result.seqcop.sample(1000, given={"sp500": (0, 0.1)}, rng=0)
+        >>> draws.shape, draws.attrs["drawn_from"]
+        ((1000, 2), 'shocks')
+        """
+        from seqcop.analysis._sample import regime_sample
+
+        return regime_sample(self._result, size, segment, **options)
+
     def report(self, path: str | PathLike[str], *, level: float = 0.05) -> Path:
         """Write the verdict, its figures, the notes and the settings as one HTML file.
 

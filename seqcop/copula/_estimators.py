@@ -1,4 +1,4 @@
-"""The copula and its partial derivatives at some points, and draws from it."""
+"""The copula and its partial derivatives at some points."""
 
 import math
 from collections.abc import Hashable
@@ -8,16 +8,13 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from seqcop.core import _limits
-from seqcop.core._checks import check_integer
 from seqcop.core._diagnostics import Message
 from seqcop.core._errors import keeping_warnings
 from seqcop.core._options import checked, evaluation_points, tie_seed
-from seqcop.core._types import Floats, Integers, Points
+from seqcop.core._types import Floats, Points
 from seqcop.core.ranks._series import RankedSeries
-from seqcop.core.resampling._streams import Purpose, generator, resolve_seed
 from seqcop.core.smoothing._derivatives import DerivativeEstimator, resolve_derivatives
-from seqcop.core.smoothing._smoothings import BaseSmoothing, resolve_sampling, resolve_smoothing
+from seqcop.core.smoothing._smoothings import BaseSmoothing, resolve_smoothing
 from seqcop.execution._executor import Cells, Field
 from seqcop.execution._results import (
     finished,
@@ -30,11 +27,9 @@ from seqcop.execution._scheduler import announce_if_long
 from seqcop.panel._panel import as_panel
 from seqcop.preparation._screening import Assumptions, screened
 
-_DRAWS_TO_A_STREAM = 2**16  # changing it changes seeded results
 _CHEAPER = Message("fewer points, `smoothing='beta'` or 'none', or a cluster")
 _COPULA = Field("copula", "copula", ("u",))
 _DERIVATIVE = Field("derivative", "partial derivative of the copula", ("u", "margin"))
-_DRAWS = Field("draws", "draw from the smooth copula", ("draw", "margin"))
 
 
 @keeping_warnings
@@ -203,82 +198,3 @@ def _derivatives_of(
     smoothing: BaseSmoothing, estimator: DerivativeEstimator, series: RankedSeries, points: Points
 ) -> Floats:
     return estimator.evaluate(smoothing, series.ranks, points)
-
-
-@keeping_warnings
-@checked
-def sample(
-    x: Any,
-    size: int,
-    *,
-    smoothing: Any = "beta",
-    dim: Hashable | None = None,
-    margin_dim: Hashable | None = None,
-    ties: str = "random",
-    nan_policy: str = "raise",
-    rng: Any = None,
-    compute: bool = True,
-    progress: bool | None = None,
-) -> xr.DataArray:
-    r"""Draw rows, without ties, from a smooth estimate of the copula of `x`.
-
-    With the default smoothing, a draw picks a row $i$ at random and takes each column $j$
-    independently from the distribution $\mathrm{Beta}(R_{ij}, n + 1 - R_{ij})$, where $R$ holds
-    the ranks.
-
-    Parameters
-    ----------
-    size
-        The number of rows to draw.
-    smoothing
-        Any that `empirical_copula` takes but "none".
-    x, dim, margin_dim, ties, nan_policy, rng, compute, progress
-        As in `empirical_copula`.
-
-    Returns
-    -------
-    xarray.DataArray
-        Values in (0, 1), over (`draw`, `margin`).
-
-    References
-    ----------
-    Kiriliouk, Segers and Tsukahara (2021). Resampling procedures with empirical beta copulas.
-    arXiv:1905.12466.
-
-    Kojadinovic and Yi (2023). Resampling techniques for a class of smooth, possibly data-adaptive
-    empirical copulas. arXiv:2301.05495.
-
-    Examples
-    --------
-    Scenarios for the two returns, put back on their own scales:
-
-    >>> returns = seqcop.example("stocks_oil_monthly")
-    >>> draws = seqcop.sample(returns, 3, rng=0)
-    >>> for name in returns:
-    ...     print(name, np.quantile(returns[name], draws.sel(margin=name)).round(3))
-    sp500 [ 0.005 -0.006 -0.015]
-    wti_oil [-0.014  0.114 -0.101]
-    """
-    size, smoothing = check_integer("size", size), resolve_sampling(smoothing)
-    _limits.check_limit("size", size, _limits.MOST_DRAWS, "draw in several calls")
-    seed, assumptions = resolve_seed(rng), Assumptions.checked(ties, nan_policy, 1, estimator=True)
-    panel = screened(as_panel(x, dim, margin_dim), assumptions)
-    if compute and not panel.is_lazy:
-        _limits.check_fits_in_memory(8 * panel.cell_count * size * panel.d)
-
-    values = size * panel.d
-    cells = Cells(
-        panel, assumptions, seed, 1e-7 * values, values, compute=compute, progress=progress
-    )
-    numbers = cells.numbered("draw", size, _DRAWS_TO_A_STREAM)
-    draws = cells.each("sample", partial(_draws_of, smoothing), numbers)
-    attrs = provenance("sample", smoothing=smoothing.name)
-    variables = cells.variables(draws, [_DRAWS], {"margin": panel.d})
-    result = labelled(cells, variables, {"margin": panel.margins}, attrs)
-    return single_variable(finished(result, cells, compute, progress), "draws")
-
-
-def _draws_of(smoothing: BaseSmoothing, series: RankedSeries, numbers: Integers) -> Floats:
-    stream = int(numbers[0]) // _DRAWS_TO_A_STREAM
-    rng = generator(series.seed, Purpose.DRAWS, series.cell, stream)
-    return smoothing.sampler(series.ranks)(len(numbers), rng)

@@ -180,6 +180,32 @@ def _period(name: str, value: Any) -> Any:
     return value
 
 
+def _by_column(check: Callable[[str, Any], Any], example: str) -> Check:
+    """For a dict by column, whose entries' `check` is given words for the option and the column."""
+
+    def check_all(name: str, value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            raise TypeError(f"{name} must be a dict by column, as {example}; got {shown(value)}")
+        return {key: check(f"in {name}, the {{}} of {key!r}", one) for key, one in value.items()}
+
+    return check_all
+
+
+def _threshold(name: str, value: Any) -> float:
+    number = value.item() if getattr(value, "shape", None) == () else value
+    return check_number(name.replace("{}", "threshold", 1), number, float("-inf"))
+
+
+def _quantile_range(name: str, value: Any) -> tuple[float, float]:
+    name = name.replace("{}", "quantile", 1)
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        return (check_number(name, value, 0, 1),) * 2
+    if value[0] == value[1]:
+        return _quantile_range(name, value[0])
+    low = check_number(name, value[0], 0, 1, ends="[)")
+    return low, check_number(name, value[1], low, 1, ends="(]")
+
+
 def _or_off(check: Check) -> Check:
     return lambda name, value: None if _is_off(value) else check(name, value)
 
@@ -258,6 +284,25 @@ _declare("u", 10, _GRID, "N", spellings=("grid",),
 _declare("s", 11, _ANY, "N", help="At how many evenly spread times a window may start.")
 _declare("t", 11, _ANY, "N", help="At how many evenly spread times a window may end.")
 _declare("center", False, check_flag)
+
+# What a change means.
+
+_declare("during", None, _ANY, "FROM..TO", kind=list[str],
+    help="Set the rows of this period against all the others, as in 2008-09..2009-03. Both ends "
+    "count, and one may be left out. Repeat the option for several periods.")
+_declare("alternative", "two-sided", _choice("two-sided", "greater", "less"), "NAME",
+    recorded=True,
+    help="two-sided looks for any difference. greater asks only whether the dependence is "
+    "stronger in the second sample, or the period, and less whether it is weaker.")
+_THRESHOLDS = _by_column(_threshold, "{'rain': 20}")
+_declare("above", None, _THRESHOLDS, "NAME=VALUE", kind=list[str], recorded=True,
+    help="In the event, this series is above this value, as in heat=30. Repeat it for several.")
+_declare("below", None, _THRESHOLDS, "NAME=VALUE", kind=list[str], recorded=True,
+    help="In the event, this series is at or below this value, as in rain=0.")
+_declare("quantiles", False, check_flag, None, recorded=True,
+    help="The values are quantiles of the first sample, as in heat=0.9.")
+_declare("given", None, _by_column(_quantile_range, "{'a': 0.1, 'b': (0, 0.05)}"), recorded=True)
+_declare("scale", "uniform", _choice("uniform", "data"), recorded=True)
 
 # Fine tuning.
 
@@ -338,13 +383,22 @@ TEST_OPTIONS = (
 for _name in TEST_OPTIONS:
     _vary(_name, "analyze", default=None)
 
+_vary("target", "compare", default=None,
+    help=f"{_TARGETS} give one p-value. By default gaussian, copula and asymmetry together.")
+_vary("bandwidth", "compare joint_probability",
+    help="How many consecutive rows are resampled together, to allow for autocorrelation. auto "
+    "estimates it. Give 1 if you know that the rows are independent.")
+_vary("n_resamples", "joint_probability", check=partial(_resamples, low=20))
+_vary("smoothing", "joint_probability",
+    help=f"{_SMOOTHINGS} auto is beta for two series without ties, and otherwise checkerboard.")
+
 # Preparation.
 
 _declare("prepare", None, _prepare, "STEPS", "Preparation",
     help="First remove from each series what would mislead the test. auto removes what it finds, "
     "and none nothing. Or list some of season, trend, shift, serial (autocorrelation) and "
     "volatility, as in season,trend.")
-_vary("prepare", "analyze monitor", default="auto")
+_vary("prepare", "analyze compare monitor", default="auto")
 _declare("period", None, _period, "ROWS", "Preparation",
     help="The length of the seasonal cycle: a number of rows, or year, week or day. By default it "
     "is read from the dates.")

@@ -103,7 +103,7 @@ KINDS = {
     "bootstrap_process": _arrays(_process.at_points),
     "empirical_copula": _arrays(_process.at_points),
     "partial_derivatives": _arrays(_process.at_points),
-    "sample": _arrays(_estimates.draws),
+    "sample": replace(_arrays(_estimates.draws), describe=estimate_words.draws),
     "multipliers": _arrays(_estimates.multipliers),
     "multiplier_bandwidth": _arrays(_estimates.bandwidths, has_maps=True),
     "study": _STUDY,

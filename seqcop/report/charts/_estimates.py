@@ -110,7 +110,9 @@ def _draw_draws(values: xr.DataArray, panel: Axes) -> None:
     size, (x, y) = np.clip(4000 / len(values), 1, 18), map(name, values["margin"].values)
     u = values.values
     panel.scatter(u[:, 0], u[:, 1], s=size, alpha=0.6, linewidths=0, rasterized=len(values) > 500)
-    panel.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", xlabel=x, ylabel=y)
+    panel.set(xlabel=x, ylabel=y)
+    if values.attrs.get("scale") != "data":
+        panel.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
 
 
 def multipliers(result: xr.Dataset, level: float) -> Sheet:

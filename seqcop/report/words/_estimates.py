@@ -1,5 +1,7 @@
 """Estimates with their intervals, and what other results hold."""
 
+import json
+
 import numpy as np
 import xarray as xr
 from dask.utils import format_bytes
@@ -37,6 +39,23 @@ def contents(result: xr.Dataset, level: float) -> list[Block]:
         if array.ndim or len(result) == 1
     ]
     return [Verdict(f"{title} ({format_bytes(result.nbytes)})"), Table(rows)]
+
+
+def draws(result: xr.Dataset, level: float) -> list[Block]:
+    attrs = result.attrs
+    scale = "in their own units" if attrs.get("scale") == "data" else "as quantiles"
+    what = f"These are draws of the {attrs.get('drawn_from', 'values')}, {scale}"
+    if attrs.get("drawn_from") == "shocks":
+        what += ": they lack what was removed from the series, such as seasons and volatility"
+    rows = (
+        [["regime", f"{name(attrs['start'])} to {name(attrs['stop'])}"]] if "start" in attrs else []
+    )
+    for column, (low, high) in json.loads(attrs.get("given", "{}")).items():
+        where = (
+            f"at its quantile {low:g}" if low == high else f"from its quantile {low:g} to {high:g}"
+        )
+        rows.append(["given", f"{name(column)} {where}"])
+    return [*contents(result, level), Table(rows), f"{what}."]
 
 
 def statistic_name(result: xr.Dataset) -> str:
