@@ -2,17 +2,16 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from seqcop.analysis._account import Account
-from seqcop.analysis._choices import chosen_options
 from seqcop.analysis._graph import Rounds, in_rounds
+from seqcop.analysis._methods import Method, cusum_options, method_for
 from seqcop.analysis._result import PAIRS_SHARE, labelled_analysis
-from seqcop.changes._assumptions import cusum_assumptions
-from seqcop.changes._graph import cusum_seconds
 from seqcop.changes._margins import margin_test
 from seqcop.changes._options import (
     check_test_fits,
@@ -20,13 +19,12 @@ from seqcop.changes._options import (
     settings_attrs,
     settings_from_options,
 )
-from seqcop.changes._regimes import Dates, unmasked, without_padding
+from seqcop.changes._regimes import unmasked, without_padding
 from seqcop.changes._result import may_have_gaps
 from seqcop.changes._segment import check_segmentable
 from seqcop.core._diagnostics import Message
 from seqcop.core._errors import keeping_warnings, quietly
 from seqcop.core._options import checked
-from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.execution._executor import Cells
 from seqcop.execution._results import finished, provenance
@@ -64,16 +62,10 @@ def analyze(
     r"""Find whether, when and how the dependence changed, in series as they come.
 
     Prices become log returns, `prepare` removes what would mislead, and incomplete rows are
-    dropped. One test then combines the p-values of three targets on shared replicates:
-
-    $$
-    W = 6 / p_\text{gaussian} + 3 / p_\text{copula} + 1 / p_\text{asymmetry}.
-    $$
-
-    The replicates are permutations up to 300 rows, and multipliers above. If the test rejects,
-    `segment` finds every change and `locate` dates it. With more than two columns each pair is
-    tested too, and the pairs share a fifth of the level. Over a map the false discovery rate is
-    controlled, with more replicates for the cells that need them.
+    dropped. `stability_test` then looks for a step in the strength, the tails or the copula, for an
+    episode and for waves. If it rejects, one search over all partitions finds the regimes. With
+    more than two columns each pair is tested too, and the pairs share a fifth of the level. Over a
+    map the false discovery rate is controlled, with more replicates for the cells that need them.
 
     Parameters
     ----------
@@ -94,13 +86,15 @@ def analyze(
     dim, margin_dim, ties, nan_policy, rng, compute, progress
         As in `changepoint_test`. Incomplete rows are dropped by default.
     **options
-        Any options of `changepoint_test` but `at`, such as `target`, `method` or `min_size`, in
-        place of the automatic choices.
+        `n_resamples`, `min_size` and `early_stopping`, as in `stability_test`. Any other option of
+        `changepoint_test` but `at`, such as `target` or `method`, asks for that test of one step
+        and for the regimes of `segment`.
 
     Returns
     -------
     xarray.Dataset
-        `pvalue`, for any change, with `pvalue_adjusted` for a map. Along `segment`, the fields of
+        `pvalue`, for any change, with `pvalue_by_pattern`, and `pvalue_adjusted` for a map.
+        Along `segment`, the fields of
         `segment`, with its p-value as `start_pvalue`, and `changed`, whose flags say what changed:
         stronger, weaker, reversed, tails or shape. For the main change, or else the likeliest:
         `changepoint`, `changepoint_low`, `changepoint_high` and the taus before and after. The same
@@ -127,8 +121,9 @@ def analyze(
     if prepare is None and (period is not None or breaks is not None):
         raise ValueError("period and breaks say how to prepare the series, but prepare is None")
     seed, panel = resolve_seed(rng), as_panel(x, dim, margin_dim)
-    dates, account = Dates(confidence_level, relocate=True), Account(dim, margin_dim, panel)
-    settings_from_options("analyze", chosen_options(options, level, panel.n, panel.d))
+    account, is_single = Account(dim, margin_dim, panel), not panel.cell_dims
+    choose = partial(method_for, options, level, confidence_level)
+    choose(panel.n, panel.d, many=not is_single)  # refuses bad options before any work
     if nan_policy != "omit":
         panel = screened(panel, Assumptions.checked("max", nan_policy, 1, estimator=True))
 
@@ -138,49 +133,43 @@ def analyze(
         panel, record = prepared_panel(panel, prepare, period, breaks, compute, progress)
         account.prepared(prepare, period, breaks)
 
-    shocks, is_single = panel, not panel.cell_dims
-    is_known = is_single and not panel.is_lazy
+    shocks, is_known = panel, is_single and not panel.is_lazy
     n = int((~np.isnan(panel.values).any(axis=1)).sum()) if is_known else panel.n
-    chosen = chosen_options(options, level, n, panel.d)
-    settings = settings_from_options("analyze", chosen)
-    assumptions = cusum_assumptions(settings, ties, nan_policy)
+    method = choose(n, panel.d, many=not is_single)
+    assumptions = method.assumptions(ties, nan_policy)
     if panel.removed is not None:
         assumptions = replace(assumptions, independent_rows="")
     panel = screened(panel, assumptions)
-    settings = placed(settings, panel.labels, many=not is_single)
-    check_segmentable(settings, level, panel.n)
-    check_test_fits(settings, panel.n, panel.d)
-    shared = {"ties": None if ties == "random" else ties, "nan_policy": nan_policy, "rng": seed}
-    draws_more = "n_resamples" in chosen.keys() - options.keys() and bool(settings.early_stopping)
-    account.tested(chosen | shared, settings, panel, shocks.n - panel.n, level, dates, draws_more)
+    if dropped := shocks.n - panel.n:
+        account.chose(f"Dropped {dropped:,} incomplete row{'s' * (dropped > 1)}.")
+    account.shared = {"ties": None if ties == "random" else ties, "nan_policy": nan_policy}
+    account.shared["rng"] = seed
+    is_ours = "n_resamples" in method.options.keys() - options.keys()
+    account.draws_more = is_ours and options.get("early_stopping", True) is not False
+    method.record(account, panel.n, panel.d)
 
-    def tested(panel: Panel, settings: CusumSettings, rate: float) -> Rounds:
-        seconds = 2 * cusum_seconds(settings, panel.n, panel.d)
-        cells = Cells(
-            panel, assumptions, seed, seconds, compute=compute and is_known, progress=progress
-        )
+    def tested(panel: Panel, method: Method, rate: float) -> Rounds:
+        method = _fitted(method, panel)
+        seconds, is_now = method.seconds(panel.n, panel.d), compute and is_known
+        cells = Cells(panel, assumptions, seed, seconds, compute=is_now, progress=progress)
         announce_if_long(seconds * cells.count, _CHEAPER)
-        return in_rounds(cells, settings, level, dates, rate if draws_more else None)
+        return in_rounds(cells, method, rate if account.draws_more else None)
 
-    whole, each_pair = tested(panel, settings, level), None
+    whole, each_pair = tested(panel, method, level), None
     if pairs and panel.d > 2 and is_single:
-        of_two = chosen_options(options, level, n, 2)
-        two = placed(settings_from_options("analyze", of_two), panel.labels, many=True)
-        each_pair = tested(pairs_of(panel), two, PAIRS_SHARE * level)
-        own = {key: value for key, value in of_two.items() if value is not chosen.get(key)}
-        account.paired(own, PAIRS_SHARE, draws_more)
+        of_two = replace(method, options=cusum_options(options, level, n, 2))
+        of_two = replace(of_two, settings=settings_from_options("analyze", of_two.options))
+        each_pair = tested(pairs_of(panel), of_two, PAIRS_SHARE * level)
+        account.chose(f"Tested each pair of columns too, with {PAIRS_SHARE:.0%} of the level.")
+        own = {k: v for k, v in of_two.options.items() if v is not method.options.get(k)}
+        account.tested_many("pairs", "pairwise_test", own)
     record.pop("removed", None)
     if is_single:
-        record |= _margins(
-            shocks,
-            chosen_options({"target": "distribution"}, level, n, 1) | shared,
-            account,
-            compute,
-        )
+        record |= _margins(shocks, level, n, account, compute)
 
-    attrs = provenance("analyze", level=level)
-    attrs |= settings_attrs(settings, panel.n, panel.d, may_have_gaps(panel, assumptions))
-    result = labelled_analysis(whole, each_pair, settings, attrs).assign(record)
+    attrs, has_gaps = provenance("analyze", level=level), may_have_gaps(panel, assumptions)
+    attrs |= settings_attrs(whole.method.settings, panel.n, panel.d, has_gaps)
+    result = labelled_analysis(whole, each_pair, attrs).assign(record)
     result = without_padding(finished(result, whole.cells, compute, progress))
     if is_known and compute:
         if result["pvalue"].isnull():
@@ -189,6 +178,14 @@ def analyze(
     count = result.get("most_resamples")
     known = int(count) if count is not None and count.chunks is None else None
     return result.assign_attrs(account.attrs(known))
+
+
+def _fitted(method: Method, panel: Panel) -> Method:
+    """With any dates placed on the panel's time axis, and checked against its size."""
+    settings = placed(method.settings, panel.labels, many=bool(panel.cell_dims))
+    check_segmentable(settings, method.level, panel.n)
+    check_test_fits(settings, panel.n, panel.d)
+    return replace(method, settings=settings)
 
 
 def _as_returns(panel: Panel, transform: str | None, account: Account) -> Panel:
@@ -204,10 +201,11 @@ def _as_returns(panel: Panel, transform: str | None, account: Account) -> Panel:
 
 
 def _margins(
-    shocks: Panel, options: dict[str, Any], account: Account, compute: bool
+    shocks: Panel, level: float, n: int, account: Account, compute: bool
 ) -> dict[str, xr.Variable]:
+    options = cusum_options({"target": "distribution"}, level, n, 1) | account.shared
     options = {key: value for key, value in options.items() if key not in ("target", "ties")}
-    account.margins_tested(options)
+    account.call("margins", "margin_test", **options)
     with quietly():
         test = margin_test(shocks, **options, compute=compute, progress=False)
     descriptions = {

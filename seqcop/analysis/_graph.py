@@ -1,114 +1,107 @@
-"""The findings of every cell, with p-values as fine as the false discovery rate needs.
+"""Test every cell, with p-values as fine as the false discovery rate needs; then describe them.
 
 To find k of N cells at a rate q takes p-values under k q / N. Drawing that many replicates for
 every changed cell would be slow where many changed, and needless. So a first round counts the
-cells that no replicate reached, and a second draws as many more as that count calls for.
+cells with the least p-values, and a second draws as many more as that count calls for. Only the
+cells that may have changed wait in memory for it, and for their description.
 """
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqcop.analysis._findings import Findings, findings
-from seqcop.changes._regimes import Dates
-from seqcop.changes._table import padded
+from seqcop.analysis._description import one_regime
+from seqcop.analysis._methods import Found, Method
+from seqcop.changes._table import change_in, padded
 from seqcop.core._types import Flags, Floats, Integers
-from seqcop.core.cusum._run import run_on_series
-from seqcop.core.cusum._settings import CusumSettings
-from seqcop.execution._block import Block, PerCell
+from seqcop.execution._block import Block
 from seqcop.execution._executor import Cells
 from seqcop.execution._stages import Stage, apply
+from seqcop.stability._test import change_after
 
-_SPARE = 3  # times the replicates that would just do
 MOST_RESAMPLES = 2**18
+_SPARE = 3  # times the replicates that would just do
+_OF_CHANGES = ("start_low", "start_high", "pvalue")  # columns that one regime leaves empty
+_LEAST = 10  # p-values within so many replicates' worth count as the least
 
 
 class Rounds(NamedTuple):
-    """Steps: each cell's `Findings`, its final p-values, and the most replicates that any drew."""
+    """Stages: what the method `found` in each block, and the most replicates that any cell drew."""
 
     cells: Cells
+    method: Method
     found: Stage
-    pvalues: Stage
     most_resamples: Stage
 
-    def described(self, is_changed: Any, length: int) -> tuple[Stage, Stage]:
-        """Each cell's regimes and main change."""
-        inputs = self.found, self.cells.given(is_changed)
-        return apply("regimes", partial(_regimes, length), *inputs), apply("main", _main, *inputs)
+    def described(self, is_changed: Any, length: int) -> Stage:
+        """Each cell's table of `length` regimes, and its main change or else the likeliest."""
+        describe = partial(_described, self.method, length)
+        return apply("describe", describe, self.found, self.cells.given(is_changed))
 
 
-def in_rounds(
-    cells: Cells, settings: CusumSettings, level: float, dates: Dates, rate: float | None
-) -> Rounds:
+def in_rounds(cells: Cells, method: Method, rate: float | None) -> Rounds:
     """`rate` is the false discovery rate to prepare for, if more replicates may be drawn."""
-    count = settings.resampling.count
-    found = cells.each("findings", partial(findings, settings, level, dates))
-    pvalues = apply("pvalues", partial(_pvalues, len(settings.targets)), found)
+    count, first = method.settings.resampling.count, cells.map("test", partial(_first, method))
     if rate is None or cells.count == 1:
-        return Rounds(cells, found, pvalues, cells.constant(count))
-    counts = cells.pool("unreached", np.add, apply("count", partial(_counts, count), pvalues))
+        return Rounds(cells, method, first, cells.constant(count))
+    counts = cells.pool("least", np.add, apply("count", partial(_counts, count), first))
     drawn = apply("needed", partial(_needed, count, rate), counts)
-    kept = cells.map("keep", partial(_unsettled, count, settings.early_stopping), pvalues)
-    return Rounds(cells, found, apply("finer", partial(_finer, settings), kept, drawn), drawn)
+    return Rounds(cells, method, apply("finer", partial(_finer, method), first, drawn), drawn)
 
 
-def _pvalues(size: int, found: PerCell) -> dict[str, Floats]:
-    rows = np.array([[np.nan] * (1 + size) if f is None else [f.pvalue, *f.pvalues] for f in found])
-    return {"pvalue": rows[:, 0], "pvalue_by_target": rows[:, 1:]}
+def _first(method: Method, block: Block) -> Found:
+    found = method.test(block, method.settings.resampling.count)
+    whole = one_regime(block.ranked) | {"estimate": found.pop("estimate")}
+    kept = found["is_open"] | (found["pvalue"] <= method.level)
+    likeliest = change_after(block.ranked, found["n_before"])
+    return found | {"whole": whole, "likeliest": likeliest, "kept": kept, "block": block.only(kept)}
 
 
-def _chosen(found: Findings, is_changed: bool) -> Any:
-    return found.changed if is_changed else found.unchanged
-
-
-def _regimes(length: int, found: PerCell, is_changed: Flags) -> PerCell:
-    pairs = zip(found, is_changed, strict=True)
-    tables = (
-        [each and padded(_chosen(each, flag).regimes, length) for each, flag in pairs]
-        if length
-        else []
-    )
-    for table in filter(None, tables):
-        table["changed"] = np.nan_to_num(table.get("changed", 0))
-    return PerCell(tables)
-
-
-def _main(found: PerCell, is_changed: Flags) -> PerCell:
-    pairs = zip(found, is_changed, strict=True)
-    return PerCell(each and _chosen(each, flag).main for each, flag in pairs)
-
-
-def _is_unreached(count: int, first: dict[str, Floats]) -> Flags:
-    return np.minimum(first["pvalue"], first["pvalue_by_target"].min(axis=1)) <= 1 / (count + 1)
-
-
-def _counts(count: int, first: dict[str, Floats]) -> Integers:
-    return np.array([_is_unreached(count, first).sum(), (first["pvalue"] >= 0).sum()])
+def _counts(count: int, found: Found) -> Integers:
+    pvalues = found["pvalue"]
+    return np.array([(pvalues <= _LEAST / (count + 1)).sum(), (pvalues >= 0).sum()])
 
 
 def _needed(count: int, rate: float, counts: Integers) -> int:
-    unreached, tested = counts.tolist()
-    wanted = _SPARE * tested / (rate * max(unreached, 1))
+    least, tested = counts.tolist()
+    by_chance = tested * _LEAST / (count + 1)
+    wanted = _SPARE * tested / (rate * max(least - by_chance - 2 * math.sqrt(by_chance), 1))
     return max(count, min(count * math.ceil(wanted / count), MOST_RESAMPLES))
 
 
-def _unsettled(count: int, stop: int, block: Block, first: dict[str, Floats]) -> Any:
-    """Only the series that did not stop early wait in memory for the second round."""
-    is_open = (first["pvalue"] < stop / count) | _is_unreached(count, first)
-    return first, np.flatnonzero(is_open), block.only(is_open)
+def _finer(method: Method, found: Found, count: int) -> Found:
+    is_open = found["is_open"]
+    if count == method.settings.resampling.count or not is_open.any():
+        return found
+    again, found = method.test(found["block"].only(is_open[found["kept"]]), count), dict(found)
+    for name in filter(lambda name: "pvalue" in name, again):
+        found[name] = found[name].copy()
+        found[name][is_open] = again[name]
+    return found
 
 
-def _finer(settings: CusumSettings, kept: Any, count: int) -> dict[str, Floats]:
-    first, places, block = kept
-    if count == settings.resampling.count:
-        return dict(first)
-    settings = replace(settings, resampling=replace(settings.resampling, count=count))
-    finer = {name: values.copy() for name, values in first.items()}
-    for i, place in enumerate(places):
-        outcome = run_on_series(settings, block.series(i))
-        assert outcome is not None
-        finer["pvalue"][place], finer["pvalue_by_target"][place] = outcome.pvalue, outcome.pvalues
-    return finer
+def _described(method: Method, length: int, found: Found, is_changed: Flags) -> dict[str, Floats]:
+    is_tested = ~np.isnan(found["pvalue"])
+    fields = {name: np.full((len(is_tested), length), np.nan) for name in _OF_CHANGES}
+    for name, values in found["whole"].items():
+        fields[name] = np.full((len(values), length, *values.shape[1:]), np.nan)
+        fields[name][is_tested, 0] = values[is_tested]
+    fields["changed"], fields["n_segments"] = np.zeros((len(is_tested), length)), 1.0 * is_tested
+    main = {f"changepoint_{end}": np.full(len(is_tested), np.nan) for end in ("low", "high")}
+    main |= {name: values.copy() for name, values in found["likeliest"].items() if name != "n_obs"}
+
+    by_cell = {name: values for name, values in found.items() if isinstance(values, np.ndarray)}
+    for place, i in enumerate(np.flatnonzero(found["kept"])):
+        if is_changed[i]:
+            own = {name: values[i] for name, values in by_cell.items()}
+            table = method.regimes(found["block"].series(place), own, length)
+            nearest = 1 + int(np.argmin(np.abs(table["start"][1:] - main["changepoint"][i])))
+            for name, value in change_in(table, nearest).items():
+                if name in main:
+                    main[name][i] = value
+            for name, values in padded(table, length).items():
+                fields[name][i] = values
+    fields["changed"] = np.nan_to_num(fields["changed"])
+    return fields | main

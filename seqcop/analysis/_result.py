@@ -5,19 +5,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seqcop.analysis._findings import Aspect
+from seqcop.analysis._description import Aspect
 from seqcop.analysis._graph import Rounds
+from seqcop.analysis._methods import MOST_REGIMES, Stability
 from seqcop.changes._adjustment import adjusted
 from seqcop.changes._regimes import regime_variables
 from seqcop.changes._table import CHANGE_FIELDS, DATES, SIDES
-from seqcop.core.cusum._settings import CusumSettings
 from seqcop.execution._executor import Field
 from seqcop.execution._results import labelled, with_pseudo_observations
+from seqcop.stability._series import PATTERNS
+from seqcop.stability._test import BY_PATTERN, BY_TARGET, PVALUE
 
 PAIRS_SHARE = 0.2  # of the level
-_PVALUE = Field("pvalue", "p-value of any change in the dependence")
-_BY_TARGET = Field("pvalue_by_target", "each target's p-value", ("target",))
 _MOST = Field("most_resamples", "replicates drawn where none reached the statistic", dtype=np.int64)
+_MOST_OF_A_SERIES = 500  # regimes
 _ADJUSTED = "p-value adjusted for the false discovery rate"
 _MAIN = [
     CHANGE_FIELDS[name]._replace(gaps=True)
@@ -35,14 +36,15 @@ _CHANGED = Field(
 )
 
 
-def labelled_analysis(
-    whole: Rounds, pairs: Rounds | None, settings: CusumSettings, attrs: dict[str, Any]
-) -> xr.Dataset:
+def labelled_analysis(whole: Rounds, pairs: Rounds | None, attrs: dict[str, Any]) -> xr.Dataset:
     """With its regimes padded to the most that there could be."""
-    cells, level = whole.cells, attrs["level"]
-    fields = [_PVALUE, _BY_TARGET] if settings.weights else [_PVALUE]
-    found = cells.variables(whole.pvalues, fields, {"target": len(settings.targets)})
+    cells, settings, level = whole.cells, whole.method.settings, whole.method.level
+    fields = [PVALUE, BY_TARGET] if settings.weights else [PVALUE]
     coords: dict[Any, Any] = {"margin": cells.panel.margins}
+    if isinstance(whole.method, Stability):
+        fields, coords["pattern"] = [*fields, BY_PATTERN], np.array(PATTERNS, dtype=object)
+    sizes = {"target": len(settings.targets), "pattern": len(PATTERNS)}
+    found = cells.variables(whole.found, fields, sizes)
     if cells.panel.cell_dims:
         found["pvalue_adjusted"] = _like(found["pvalue"], adjusted(found["pvalue"].data), _ADJUSTED)
     if pairs:
@@ -50,13 +52,23 @@ def labelled_analysis(
         coords |= pairs.cells.panel.cell_coords
     if pairs or cells.panel.cell_dims:
         found |= (pairs or whole).cells.variables((pairs or whole).most_resamples, [_MOST])
-    length = max(1, cells.panel.n // settings.shortest_side)
     is_changed = found.get("pvalue_adjusted", found["pvalue"]).data <= level
-    regimes, main = whole.described(is_changed, length)
-    table, along = regime_variables(cells, regimes, settings, length, _CHANGED)
+    length = _most_regimes(whole)
+    described = whole.described(is_changed, length)
+    table, along = regime_variables(cells, described, settings, length, _CHANGED)
     table["start_pvalue"] = table.pop("pvalue")
-    result = labelled(cells, table | found | cells.variables(main, _MAIN), coords | along, attrs)
+    result = labelled(
+        cells, table | found | cells.variables(described, _MAIN), coords | along, attrs
+    )
     return with_pseudo_observations(result, cells)
+
+
+def _most_regimes(rounds: Rounds) -> int:
+    """Every cell of a map has room for as many, so there are few unless the user asks for more."""
+    panel, method = rounds.cells.panel, rounds.method
+    is_limited = isinstance(method, Stability) and "min_size" not in method.options
+    most = MOST_REGIMES if panel.cell_dims else _MOST_OF_A_SERIES
+    return max(1, min(panel.n // method.settings.shortest_side, most if is_limited else panel.n))
 
 
 def _like(variable: xr.Variable, values: Any, description: str) -> xr.Variable:
@@ -64,14 +76,14 @@ def _like(variable: xr.Variable, values: Any, description: str) -> xr.Variable:
 
 
 def _with_pairs(joint: xr.Variable, pairs: Rounds, level: float) -> dict[str, xr.Variable]:
-    own = pairs.cells.variables(pairs.pvalues, [_PVALUE])
+    own = pairs.cells.variables(pairs.found, [PVALUE])
     pvalue, each = shared_with_pairs(joint.data, own["pvalue"].data)
     own["pvalue_adjusted"] = _like(own["pvalue"], each, _ADJUSTED)
-    own |= pairs.cells.variables(pairs.described(each <= level, 0)[1], _MAIN)
+    own |= pairs.cells.variables(pairs.described(each <= level, _most_regimes(pairs)), _MAIN)
     for variable in own.values():
         variable.attrs["long_name"] += ", for the pair"
     return {
-        "pvalue": _like(joint, pvalue, _PVALUE.description),
+        "pvalue": _like(joint, pvalue, PVALUE.description),
         "joint_pvalue": _like(joint, joint.data, "p-value of a change in all columns together"),
         **{f"pair_{name}": variable for name, variable in own.items()},
     }

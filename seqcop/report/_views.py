@@ -70,7 +70,7 @@ def regimes_of(analysis: xr.Dataset) -> xr.Dataset:
 def _as_test(analysis: xr.Dataset) -> xr.Dataset:
     if "most_resamples" in analysis and "n_resamples" in analysis.attrs:
         analysis = analysis.assign_attrs(n_resamples=int(analysis["most_resamples"]))
-    dims = ("segment", "target", "margin")
+    dims = ("segment", "target", "margin", "pattern")
     return _of_dependence(analysis).drop_dims(dims, errors="ignore")
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from samples import assert_close, forbid_computing, normal_rows, stocks_and_oil
 
 import seqcop
-from seqcop.analysis._findings import Aspect, strength
+from seqcop.analysis._description import Aspect, strength
 from seqcop.analysis._result import shared_with_pairs
 from seqcop.validity import Clayton
 
@@ -38,15 +38,16 @@ def aspects(result):
     return [{name for mask, name in named if flag & mask} for flag in flags.values]
 
 
+@pytest.mark.parametrize("options", [{}, {"combination": "harmonic"}])
 @pytest.mark.parametrize("n", [120, 400])
-def test_the_calls_repeat_it_from_seasonal_prices_with_gaps(n):
+def test_the_calls_repeat_it_from_seasonal_prices_with_gaps(n, options):
     x = regimes_of(0.1, 0.6, rows=n // 2)
     x[:, 0] = 100 * np.exp(0.02 * x[:, 0].cumsum())
     x[:, 1] += 3 * np.sin(2 * np.pi * np.arange(n) / 12)
     x[[7, 50], [0, 1]] = np.nan
     x = monthly(x)
-    result = seqcop.analyze(x, rng=3)
-    assert result.attrs["method"] == ("permutation" if n < 300 else "hat")
+    result = seqcop.analyze(x, rng=3, **options)
+    assert result.attrs["method"] == ("permutation" if n < 300 or not options else "hat")
     assert "Took log returns of 'a', whose" in result.attrs["choices"][0]
     assert "Dropped 2 incomplete rows." in result.attrs["choices"]
     assert result["period"].sel(margin="b") == 12
@@ -56,9 +57,10 @@ def test_the_calls_repeat_it_from_seasonal_prices_with_gaps(n):
     assert result["pvalue"] == again["test"]["pvalue"] < 0.01
     assert_close(result["pvalue_by_target"], again["test"]["pvalue_by_target"])
     assert_close(result["margin_pvalue"], again["margins"]["pvalue"])
-    for name in ("start", "start_low", "start_high", "n_obs", "tau", "estimate"):
-        np.testing.assert_array_equal(result[name], again["regimes"][name])
-    np.testing.assert_array_equal(result["start_pvalue"], again["regimes"]["pvalue"])
+    if options:
+        for name in ("start", "start_low", "start_high", "n_obs", "tau", "estimate"):
+            np.testing.assert_array_equal(result[name], again["regimes"][name])
+        np.testing.assert_array_equal(result["start_pvalue"], again["regimes"]["pvalue"])
 
 
 @pytest.mark.parametrize(
@@ -163,10 +165,11 @@ def test_opposite_changes_cancel_in_the_mean_but_not_in_the_pairs():
     assert "pair" not in seqcop.analyze(x, pairs=False, **QUICK, rng=0).dims
 
 
-def test_one_changed_cell_is_found_among_many():
+@pytest.mark.parametrize("options", [{}, QUICK])
+def test_one_changed_cell_is_found_among_many(options):
     x = np.random.default_rng(0).normal(size=(10, 12, 60, 2))
     x[3, 4], x[0, 0] = regimes_of(-0.7, 0.7, rows=30), np.nan
-    result = seqcop.analyze(x, prepare=None, **QUICK, rng=0)
+    result = seqcop.analyze(x, prepare=None, **options, rng=0)
     assert result["most_resamples"] > 119 / 0.05
     assert np.argwhere(result["pvalue_adjusted"].values <= 0.05).tolist() == [[3, 4]]
     # Some other cells reject on their own, and must not be shown as changed.
