@@ -67,8 +67,8 @@ def changepoint_test(
         other than time and margin broadcast.
     target
         What to look at: "copula", "spearman", "kendall", "gaussian", "asymmetry", "lower_tail",
-        "upper_tail", "covariance", "distribution", `LowerTail`, `UpperTail` or your own `Target`.
-        A list, or a dict from targets to weights, gives one combined p-value.
+        "upper_tail", "covariance", "distribution", `LowerTail`, `UpperTail`, `Tail` or your own
+        `Target`. A list, or a dict from targets to weights, gives one combined p-value.
     combination
         Of a list's p-values: "fisher" sums the weighted $-\log p$, which suits a change that all
         the targets see, and "harmonic" the weighted $1 / p$, which suits one that only one sees.
@@ -165,11 +165,11 @@ def changepoint_test(
         dtype=dtype,
         early_stopping=early_stopping,
     )
-    seed, assumptions = resolve_seed(rng), cusum_assumptions(settings, ties, nan_policy)
     takes_one = all("margin" in target.serves for target in settings.targets)
-    panel = screened(
-        as_panel(x, dim, margin_dim, fewest_margins=1 if takes_one else 2), assumptions
-    )
+    seed, panel = resolve_seed(rng), as_panel(x, dim, margin_dim, 1 if takes_one else 2)
+    settings = settings.for_columns(panel.margin_names)
+    assumptions = cusum_assumptions(settings, ties, nan_policy)
+    panel = screened(panel, assumptions)
     settings = placed(settings, panel.labels, many=bool(panel.cell_dims))
     result, cells = lazy_test(
         "changepoint_test", panel, assumptions, settings, seed, compute, progress

@@ -99,6 +99,7 @@ def locate(
     panel = as_panel(x, dim, margin_dim, fewest_margins=1)
     subject = "margin" if panel.d == 1 else "dependence"
     settings = cusum_settings(subject, target=target, n_resamples=n_resamples)
+    settings = settings.for_columns(panel.margin_names)
     assumptions = cusum_assumptions(settings, ties, nan_policy)
     assumptions = replace(
         assumptions,

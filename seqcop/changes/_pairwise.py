@@ -70,8 +70,10 @@ def pairwise_test(
     ['0 ~ 1']
     """
     settings = settings_from_options("pairwise_test", options)
-    seed, assumptions = resolve_seed(rng), cusum_assumptions(settings, ties, nan_policy, columns=2)
-    panel = screened(as_panel(x, dim, margin_dim), assumptions, drop_rows=False)
+    seed, panel = resolve_seed(rng), as_panel(x, dim, margin_dim)
+    settings = settings.for_columns(panel.margin_names)
+    assumptions = cusum_assumptions(settings, ties, nan_policy, columns=2)
+    panel = screened(panel, assumptions, drop_rows=False)
     settings = placed(settings, panel.labels, many=True)
     pairs = pairs_of(panel)
     result, cells = lazy_test(

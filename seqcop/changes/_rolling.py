@@ -82,6 +82,7 @@ def rolling_dependence(
     """
     panel = as_panel(x, dim, margin_dim, fewest_margins=1)
     settings = cusum_settings("margin" if panel.d == 1 else "dependence", target=target)
+    settings = settings.for_columns(panel.margin_names)
     measure: Any = settings.targets[0]
     if settings.weights or not measure.is_number:
         raise ValueError(f"target must be one number, such as 'kendall'; got {shown(target)}")

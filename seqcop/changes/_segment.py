@@ -106,8 +106,9 @@ def segment(
     """
     levels, dates = Level(level, share_level), Dates(confidence_level, relocate)
     settings = replace(settings_from_options("segment", options), shortest_side=min_size)
-    seed, assumptions = resolve_seed(rng), cusum_assumptions(settings, ties, nan_policy)
-    panel = as_panel(x, dim, margin_dim)
+    seed, panel = resolve_seed(rng), as_panel(x, dim, margin_dim)
+    settings = settings.for_columns(panel.margin_names)
+    assumptions = cusum_assumptions(settings, ties, nan_policy)
     check_segmentable(settings, level, panel.n)
     # A target that needs more rows than is usual is judged by the whole series, not by its pieces.
     if 2 * min_size < (usual := min(assumptions.reliable_rows, BaseTarget.reliable_rows)):

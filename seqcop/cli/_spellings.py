@@ -1,6 +1,7 @@
 """The library's objects, from their spellings on the command line."""
 
 import os
+import re
 import sys
 from collections.abc import Callable
 from importlib import import_module
@@ -29,11 +30,11 @@ def _smoothing_from(text: str) -> Any:
 
 def _targets_from(text: str) -> Any:
     """The `target` argument: a list if there are commas, and a dict if there are NAME=WEIGHT."""
-    entries = [entry.strip().partition("=") for entry in text.split(",")]
-    targets = [_target_from(name) for name, _, _ in entries]
-    if not any(weight for _, _, weight in entries):
+    entries = [(*re.split("=(?!high|low)", entry, maxsplit=1), "") for entry in _items(text)]
+    targets = [_target_from(name) for name, *_ in entries]
+    if not any(weight for _, weight, *_ in entries):
         return targets if len(targets) > 1 else targets[0]
-    weights = [_number(f"--target {name}=", weight or "1") for name, _, weight in entries]
+    weights = [_number(f"--target {name}=", weight or "1") for name, weight, *_ in entries]
     return dict(zip(targets, weights, strict=True))
 
 
@@ -51,6 +52,10 @@ def _target_from(text: str) -> Any:
     if name in ("lower_tail", "upper_tail"):
         kind = seqcop.LowerTail if name == "lower_tail" else seqcop.UpperTail
         return kind(_number(f"--target {name}:", detail))
+    if name == "tail":
+        sides = [part.rpartition("=") for part in detail.split(":")]
+        q = [_number("--target tail:", sides.pop()[2])] if sides[1:] and not sides[-1][1] else []
+        return seqcop.Tail({column: side for column, _, side in sides}, *q)
     sys.path.append(os.getcwd())  # unlike `python`, an installed command does not look there
     try:
         found = getattr(import_module(name), detail)
@@ -87,12 +92,39 @@ def _breaks_from(texts: list[str]) -> Any:
     return by_column.get("", by_column)
 
 
+def _by_column(flag: str, example: str, text: str) -> dict[str, str]:
+    entries = [entry.rpartition("=") for entry in _items(text)]
+    if not all(column for column, _, _ in entries):
+        raise ValueError(f"{flag} must name each column, as in {example}; got {text!r}")
+    return {column: value for column, _, value in entries}
+
+
+def _aggregate_from(text: str) -> Any:
+    return _by_column("--aggregate", "heat=max,rain=sum", text) if "=" in text else text
+
+
+def _lag_from(text: str | int) -> Any:
+    """The `lag` of a target is a number already."""
+    if isinstance(text, int):
+        return text
+    lags = _by_column("--lag", "rain=1", text)
+    return {name: int(k) if re.fullmatch(r"[-+]?\d+", k) else k for name, k in lags.items()}
+
+
+def _season_from(text: str) -> Any:
+    items = [int(item) if item.isdecimal() else item for item in _items(text)]
+    return items if items[1:] else text
+
+
 # For the options whose text is not yet what the library takes.
 PARSERS: dict[str, Callable[[Any], Any]] = {
+    "aggregate": _aggregate_from,
     "bandwidth": _bandwidth_from,
     "breaks": _breaks_from,
+    "lag": _lag_from,
     "period": _period_from,
     "prepare": _steps_from,
+    "season": _season_from,
     "smoothing": _smoothing_from,
     "target": _targets_from,
 }

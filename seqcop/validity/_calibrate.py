@@ -130,6 +130,9 @@ def calibrate(
     seconds = 2 * samples * settings.seconds(n, panel.d, settings.resampling.count)
     announce_if_long(seconds, "fewer samples, or thinning with splits and points")
 
+    if "target" in options:  # the look-alikes have the same columns, without their names
+        targets = settings.for_columns(panel.margin_names).targets
+        options["target"] = dict(zip(targets, settings.weights, strict=False)) or targets[0]
     test = Rejection(level=level, **options)
     pvalues = outcomes(test, {"change": [0.0, change]}, model, samples, "pvalue", seed)
     pvalues = pvalues.squeeze(["procedure", "measure"], drop=True)

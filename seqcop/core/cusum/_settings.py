@@ -49,6 +49,9 @@ class CusumSettings:
     def side_of(self, target: BaseTarget) -> int:
         return max(self.shortest_side, target.shortest_side)
 
+    def for_columns(self, names: list[str]) -> "CusumSettings":
+        return replace(self, targets=tuple(target.for_columns(names) for target in self.targets))
+
     def for_series(self, series: RankedSeries) -> "CusumSettings":
         """Decide all that depends on a series' length, from its complete rows.
 

@@ -49,6 +49,10 @@ class BaseTarget(ABC):
         """The target as a test's options set it up, if it takes any."""
         return self
 
+    def for_columns(self, names: list[str]) -> Self:
+        """The target as it applies to columns of these names."""
+        return self
+
     def for_rows(self, n: int) -> Self:
         """The target as it applies to a series of n complete rows."""
         return self
