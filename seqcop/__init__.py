@@ -27,7 +27,7 @@ if _TYPE_CHECKING:
     from seqcop.core.smoothing._derivatives import BernsteinDerivative, FiniteDifference
     from seqcop.core.smoothing._smoothings import Bernstein, BetaBinomial, Smoothing
     from seqcop.core.targets._autocopula import Autocopula
-    from seqcop.core.targets._tails import LowerTail, UpperTail
+    from seqcop.core.targets._tails import LowerTail, Tail, UpperTail
     from seqcop.core.targets._user import Target
     from seqcop.io._calendars import with_standard_dates
     from seqcop.io._examples import example
@@ -35,6 +35,7 @@ if _TYPE_CHECKING:
     from seqcop.io.store._open import open_store
     from seqcop.io.store._save import save
     from seqcop.monitoring._monitor import monitor
+    from seqcop.preparation._by_season import by_season
     from seqcop.preparation._differences import differences
     from seqcop.preparation._prepare import prepare
     from seqcop.stability._test import stability_test
@@ -48,12 +49,14 @@ _HOMES = {
     "FiniteDifference": "core.smoothing._derivatives",
     "LowerTail": "core.targets._tails",
     "Smoothing": "core.smoothing._smoothings",
+    "Tail": "core.targets._tails",
     "Target": "core.targets._user",
     "UpperTail": "core.targets._tails",
     "adjust_pvalues": "changes._pairwise",
     "analyze": "analysis._analyze",
     "bootstrap": "copula._bootstrap",
     "bootstrap_process": "copula._bootstrap",
+    "by_season": "preparation._by_season",
     "changepoint_test": "changes._changepoint",
     "confidence_band": "copula._scan",
     "differences": "preparation._differences",
@@ -89,6 +92,7 @@ __all__ = [
     "SeqcopWarning",
     "Smoothing",
     "StoreError",
+    "Tail",
     "Target",
     "UpperTail",
     "__version__",
@@ -96,6 +100,7 @@ __all__ = [
     "analyze",
     "bootstrap",
     "bootstrap_process",
+    "by_season",
     "changepoint_test",
     "confidence_band",
     "differences",

@@ -15,8 +15,8 @@ from seqcop.report._destinations import REPORT_FORMATS, checked_path
 ALARM, HORIZON_SPENT = 3, 4  # exit statuses; 1 is a crash, and 2 bad input
 FILES = ("file", "more_files")
 READING = (
-    *("columns", "time", "transform", "align", "nan_policy", "missing", "ties", "layout", "by"),
-    *("encoding", "delimiter", "decimal", "date_order", "sheet", "header"),
+    *("columns", "time", "transform", "align", "aggregate", "nan_policy", "missing", "ties"),
+    *("layout", "by", "encoding", "delimiter", "decimal", "date_order", "sheet", "header"),
 )
 PREPARING = ("prepare", "period", "breaks")
 PRINTING = ("json", "plot", "report")

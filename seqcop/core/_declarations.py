@@ -19,6 +19,7 @@ from seqcop.core._checks import (
     is_integer,
     shown,
 )
+from seqcop.core._seasons import check_aggregate, check_lags, check_season
 
 Check = Callable[[str, Any], Any]
 
@@ -226,7 +227,8 @@ STEPS = ("season", "trend", "shift", "serial", "volatility")
 _TARGETS = (
     "What to look at. copula is all of the dependence. spearman, kendall and gaussian measure its "
     "strength. asymmetry, lower_tail and upper_tail look at the extremes; lower_tail:0.05 takes "
-    "the lowest 5%. covariance and distribution also see a change in one series alone. "
+    "the lowest 5%, and tail:heat=high:rain=low any corner. covariance and distribution also see "
+    "a change in one series alone. "
     "MODULE:NAME is your own. Several, with commas,"
 )
 _declare("target", "copula", _target, "NAME", help=f"{_TARGETS} give one p-value.")
@@ -405,6 +407,20 @@ _declare("period", None, _period, "ROWS", "Preparation",
 _declare("breaks", None, _ANY, "DATES", "Preparation", list[str],
     help="Dates at which a series' own level or spread is known to shift, as after a new gauge: "
     "1987,2003 for all the series, or flow=1987 for one.")
+
+_declare("season", None, check_season, "MONTHS", "Preparation", recorded=True,
+    help="Use only this run of months, such as JJA, Nov-Mar or July. seasons or months takes each "
+    "in turn, and so does a list such as DJF,JJA.")
+_vary("season", "by_season", default="seasons", check=_or_off(check_season), recorded=False)
+_declare("aggregate", None, check_aggregate, "HOW", "Input",
+    help="Make one value of each period of --align: its mean, sum, max or min, or by column, as in "
+    "heat=max,rain=sum. A period with a gap gets none.")
+_vary("aggregate", "analyze", recorded=True,
+    help="Make one value of each year's --season, of each period of --align, or else of each year: "
+    "its mean, sum, max or min, or by column, as in heat=max,rain=sum. One with a gap gets none.")
+_vary("lag", "analyze by_season", default=None, check=check_lags, metavar="COLUMN=ROWS", kind=str,
+    panel="Preparation", recorded=True,
+    help="Pair each row with a column's earlier value: with rain=1, last month's rain.")
 
 # The input. `ReadOptions` checks those of files against each other and against the formats.
 

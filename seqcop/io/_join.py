@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from seqcop.core._diagnostics import Message
 from seqcop.core._errors import warn
-from seqcop.io._messages import caution, refusal
+from seqcop.io._messages import caution, note, refusal
 from seqcop.io._options import ReadOptions
 from seqcop.io._part import Part, time_text
 from seqcop.io._stamps import (
+    as_dates,
     best_alignment,
+    is_dated,
     kind_of,
     period_keys,
     period_starts,
@@ -22,6 +25,7 @@ from seqcop.io._stamps import (
     typical_step,
 )
 from seqcop.io.grids._cells import on_one_grid, probe
+from seqcop.panel._periods import aggregated, aggregates_of, periods_of, spacing_of
 
 _MONTH = pd.Timedelta(days=28)
 
@@ -31,7 +35,9 @@ def joined(parts: Sequence[Part], options: ReadOptions) -> Part:
     if options.align == "hour":
         parts = _on_one_clock(parts)
     if options.align:
-        parts = [piece for part in parts for piece in _one_row_a_period(part, options.align)]
+        names = [str(name) for part in parts for name in part.series] if options.aggregate else []
+        hows = dict(zip(names, aggregates_of(options.aggregate or {}, names), strict=True))
+        parts = [piece for part in parts for piece in _one_row_a_period(part, options.align, hows)]
     elif len(parts) == 1:
         _check_own_stamps(parts[0])
         return parts[0]
@@ -125,7 +131,11 @@ def _uneven(times: Sequence[pd.Index]) -> str | None:
     if not (steps := _steps(times)) or max(steps) <= 2 * min(steps):
         return None
     apart = f"{span_text(min(steps))} and {span_text(max(steps))}"
-    return f"the rows are {apart} apart; if they are sums, means or returns, aggregate the finer"
+    return Message(
+        "the rows are {apart} apart; if they are sums, means or returns, aggregate the finer, "
+        "with `align` and `aggregate`",
+        apart=apart,
+    )
 
 
 def _counts(parts: Sequence[Part], counts: Sequence[int]) -> str:
@@ -141,21 +151,51 @@ def _starts(part: Part, period: str) -> pd.Index:
     return starts
 
 
-def _one_row_a_period(part: Part, period: str) -> list[Part]:
+def _one_row_a_period(part: Part, period: str, hows: dict[str, str]) -> list[Part]:
     """The part, or else each of its series at the times where it has values."""
     if _starts(part, period).is_unique:
         return [part]
     pieces = _separated(part)
+    if hows:
+        return [_aggregated(piece, period, hows) for piece in pieces]
     for piece in pieces:
         if not (starts := _starts(piece, period)).is_unique:
             raise refusal(
                 "`align={period!r}` pairs single rows, but {origin} has several in the {period} "
-                "from {time}; give a shorter period, or aggregate the rows first",
+                "from {time}; give a shorter period, or combine them, as with `aggregate='mean'`",
                 period=period,
                 origin=piece.origin,
                 time=time_text(starts[starts.duplicated()][0]),
             )
     return pieces
+
+
+def _aggregated(part: Part, period: str, hows: dict[str, str]) -> Part:
+    """One series, with a row for each period that its rows cover."""
+    if _starts(part, period).is_unique:
+        return part
+    ordered = part.series.sortby(part.dim)
+    ((name, series),), times = ordered.items(), ordered.indexes[part.dim]
+    if (dates := times if is_dated(times) else as_dates(times)) is None:
+        raise refusal("`aggregate` needs dates, but {origin} has numbers", origin=part.origin)
+    if getattr(dates, "tz", None) is not None:
+        dates = dates.tz_localize(None)
+    periods = periods_of(spacing_of(dates), lambda some: period_keys(period_starts(some, period)))
+    series, how = series.transpose(..., part.dim), hows[str(name)]
+    values = series.isel({part.dim: periods.starts}).copy(
+        data=aggregated(series.data, periods, how)
+    )
+    about = {"origin": part.origin, "period": period}
+    if not (whole := int(periods.is_whole.sum())):
+        raise refusal(
+            "every {period} of {origin} has a gap; fill those, or `align` by less", **about
+        )
+    lost = len(periods.starts) - whole
+    text = "took the {how} of {origin} in each {period}" + ", but for {lost:,} with a gap" * (
+        lost > 0
+    )
+    note(text, how=how, lost=lost, **about)
+    return part.holding(values.isel({part.dim: periods.is_whole}).to_dataset())
 
 
 def _presence(series: xr.Dataset, dim: str) -> xr.Dataset:
@@ -221,7 +261,7 @@ def _refuse_stamps(
         raise refusal(
             "{fault}; {first}`align={period!r}` pairs {more:,} rows",
             fault=f"{fault}: {_example(parts, better[0])}",
-            first=f"{uneven}; otherwise " if uneven else "",
+            first=Message("{text}; otherwise ", text=uneven) if uneven else "",
             period=better[0],
             more=better[1],
         )

@@ -46,6 +46,7 @@ class ReadOptions:
     by: tuple[str, ...] | None = None
     layout: str | None = None
     align: str | None = None
+    aggregate: str | dict[str, str] | None = None
     transform: str | None = None
     skip_gaps: bool = True
     needs_two: bool = False
@@ -60,6 +61,8 @@ class ReadOptions:
                 raise refusal(
                     template, name=name, choices=", ".join(choices), last=last, value=value
                 )
+        if self.aggregate is not None and not self.align:
+            raise refusal("`aggregate` needs the periods, as with `align='month'`")
         if self.by and self.layout == "wide":
             raise refusal("`by` does not go with `layout='wide'`; leave one of them out")
         if self.untimed and (self.by or self.align):

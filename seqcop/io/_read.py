@@ -21,6 +21,7 @@ def read(
     time: str | int | None = None,
     transform: str | None = None,
     align: str | None = None,
+    aggregate: str | dict[str, str] | None = None,
     by: str | Iterable[str | int] | None = None,
     layout: str | None = None,
     missing: str | float | Iterable[str | float] | None = None,
@@ -54,6 +55,9 @@ def read(
     align
         `"hour"`, `"day"`, `"week"`, `"month"`, `"quarter"` or `"year"`: pair stamps that fall in
         the same period, and label them by its start.
+    aggregate
+        `"mean"`, `"sum"`, `"max"` or `"min"`, or a dict of them by column: what a series with
+        several rows in a period of `align` gives for it. A period with a gap gives nothing.
     by
         The columns that name the series in a long table, which has a row for each series and time.
     layout
@@ -106,6 +110,7 @@ def read(
         time=None if time is None else str(time),
         transform=transform,
         align=align,
+        aggregate=aggregate,
         by=_names(by),
         layout=layout,
         missing=_texts(missing) or (),

@@ -23,14 +23,14 @@ def period_starts(times: pd.Index, period: str) -> pd.Index | None:
         return starts.as_unit(times.unit)
     if isinstance(times, xr.CFTimeIndex) and period != "week":
         return xr.CFTimeIndex([_model_start(time, period) for time in times])
-    if not is_dated(times) and (dates := _as_dates(times)) is not None:
+    if not is_dated(times) and (dates := as_dates(times)) is not None:
         return period_starts(dates, period)
     if period == "year" and times.dtype.kind in "iuf":
         return pd.Index(np.floor(times).astype(np.int64))
     return None
 
 
-def _as_dates(times: pd.Index) -> pd.Index | None:
+def as_dates(times: pd.Index) -> pd.Index | None:
     """Labels such as 20240131 or ISO text, or seconds or milliseconds since 1970."""
     numeric = times.dtype.kind in "iuf"
     for unit, second in (("s", 1), ("ms", 1000)) if numeric else ():

@@ -1,6 +1,6 @@
 """Group dated rows into periods, such as months or winters, and aggregate the whole ones."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from seqcop.core._checks import shown
 from seqcop.core._types import Flags, Floats, Integers
 from seqcop.panel._calendar import dates_of, days_of
-from seqcop.panel._labels import label_text
+from seqcop.panel._columns import by_column
 
 _MONTH = 365.25 / 12
 _LONGEST_HOLIDAY = 5  # days from one trading day to the next
@@ -87,11 +86,9 @@ def _aggregated(periods: Periods, how: str, values: Floats) -> Floats:
     return np.where(periods.is_whole, totals, np.nan)
 
 
-def by_column(option: str, given: Any, names: list[str], default: Any) -> list[Any]:
-    """An option's value for each column, from one for all or from a dict."""
-    if not isinstance(given, Mapping):
-        return [given] * len(names)
-    named = {label_text(key): value for key, value in given.items()}
-    if unknown := [name for name in named if name not in names]:
-        raise ValueError(f"{option} names {unknown[0]!r}, but the columns are {shown(names)}")
-    return [named.get(name, default) for name in names]
+def aggregates_of(aggregate: Any, columns: list[str]) -> list[str]:
+    """Each column's, from one for all or a dict, in which a column left out gets its mean."""
+    if isinstance(aggregate, str):
+        return [aggregate] * len(columns)
+    named = by_column("aggregate", aggregate, columns)
+    return [named.get(j, "mean") for j in range(len(columns))]

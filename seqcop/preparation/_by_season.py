@@ -14,9 +14,10 @@ from seqcop.core._options import checked
 from seqcop.core._seasons import Months, check_season, runs_of
 from seqcop.core._types import Integers
 from seqcop.panel._calendar import dates_of
+from seqcop.panel._columns import by_column
 from seqcop.panel._dates import span_of
 from seqcop.panel._panel import Panel, as_panel
-from seqcop.panel._periods import aggregated, by_column, months_of, periods_of, spacing_of
+from seqcop.panel._periods import aggregated, aggregates_of, months_of, periods_of, spacing_of
 
 _OUTSIDE = np.iinfo(np.int64).min  # the year of a row in another season
 
@@ -82,7 +83,8 @@ def lagged(panel: Panel, lag: Any) -> Panel:
     """Each row with the values from `lag` rows before; NaN where a row between them is absent."""
     if not lag:
         return panel
-    lags = by_column("lag", lag, panel.margin_names, 0)
+    named = by_column("lag", lag, panel.margin_names)
+    lags = [named.get(j, 0) for j in range(panel.d)]
     rows = np.arange(max(0, *lags), panel.n + min(0, *lags))
     if len(rows) < 2:
         fault = "`lag` leaves {left} of the {n} rows; give it in rows, and far fewer than there are"
@@ -153,7 +155,7 @@ def season_years(run: Months, dates: Any) -> Integers:
 
 def _aggregates(panel: Panel, runs: dict[str, Months], aggregate: Any) -> tuple[Integers, Any]:
     """The years from the first whole season to the last, and each season's (..., year, margin)."""
-    hows = by_column("aggregate", aggregate, panel.margin_names, "mean")
+    hows = aggregates_of(aggregate, panel.margin_names)
     spacing = spacing_of(dates_of(panel.labels))
     found = {name: periods_of(spacing, partial(season_years, run)) for name, run in runs.items()}
     whole = {name: own.keys[own.is_whole & (own.keys != _OUTSIDE)] for name, own in found.items()}
@@ -172,7 +174,7 @@ def _aggregates(panel: Panel, runs: dict[str, Months], aggregate: Any) -> tuple[
         matches = periods.keys == years[:, None]
         values = np.stack(columns, axis=-1)[..., matches.argmax(axis=1), :]
         each.append(np.where(matches.any(axis=1)[:, None], values, np.nan))
-        left_out += int((matches & ~periods.is_whole).sum())
+        left_out += int((matches & ~periods.is_whole)[:, 1:-1].sum())  # the ends are no surprise
     if left_out:
         cause = "{count:,} of the periods to aggregate lack some of their rows, and got no value"
         warn(Diagnostic("incomplete_seasons", cause, count=left_out))

@@ -82,7 +82,8 @@ def test_a_lazy_map_stays_lazy():
     x = MONTHLY.rename_axis("time").to_xarray() * xr.DataArray([1, 2, np.nan], dims="cell")
     for options in {"aggregate": "sum"}, {"lag": {"rain": 2}}:
         lazy = seqcop.by_season(x.chunk(time=10, cell=2), **options)
-        assert lazy.chunks and lazy.dims == ("season", "cell", "time", "margin")
+        assert lazy.chunks
+        assert lazy.dims == ("season", "cell", "time", "margin")
         xr.testing.assert_identical(lazy.compute(), seqcop.by_season(x, **options))
 
 

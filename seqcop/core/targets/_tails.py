@@ -104,7 +104,10 @@ class _Tail(GrowingTarget):
         most, remedy = _rows_in(ranks, fullest, self.q), Message("use a larger q")
         if most >= 2 * count + _FEWEST_IN_CORNER:
             names = self._columns if len(self._columns) == d else list(map(str, range(d)))
-            other = Tail({names[j]: _SIDES[int(is_)] for j, is_ in zip(columns, fullest, strict=True)}, self.q)
+            other = Tail(
+                {names[j]: _SIDES[int(is_)] for j, is_ in zip(columns, fullest, strict=True)},
+                self.q,
+            )
             remedy = Message(
                 "{most:.0f} have {corner}: test those with `target=seqcop.{other}|--target {name}`",
                 most=most,
@@ -236,7 +239,9 @@ class Tail(_Tail):
     def _corner(self, d: int) -> tuple[list[int], Flags]:
         if self._columns and len(self._columns) != d:
             raise ValueError(
-                Message("a Tail names its own columns, so it cannot go with `pairwise_test|--pairwise`")
+                Message(
+                    "a Tail names its own columns, so it cannot go with `pairwise_test|--pairwise`"
+                )
             )
         names = self._columns or self.for_columns(list(map(str, range(d))))._columns  # of an array
         columns = [names.index(name) for name, _ in self.corner]
