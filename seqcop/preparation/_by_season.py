@@ -76,7 +76,8 @@ def by_season(
     if panel.removed is not None:  # shocks stay shocks, with the record of their preparation
         coords = {k: v.variable for k, v in x.coords.items() if "time" not in v.dims} | coords
         attrs = x.attrs | attrs
-    return xr.DataArray(panel.values, coords, (*panel.cell_dims, "time", "margin"), attrs=attrs)
+    dims = (*panel.cell_dims, "time", "margin")
+    return xr.DataArray(panel.values, coords, dims, "series", attrs)
 
 
 def lagged(panel: Panel, lag: Any) -> Panel:
