@@ -1,7 +1,8 @@
 """A small result for the store's tests, whose tasks can be counted and made to fail."""
 
+import itertools
 import os
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from unittest import mock
 
@@ -9,6 +10,10 @@ import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
+
+from seqcop import StoreError
+from seqcop.io.store._location import Location
+from seqcop.io.store._replace import read_for_update, replace_store
 
 
 class Failure(Exception):
@@ -68,3 +73,33 @@ def logged(path):
 def files_of(folder):
     files = (path for path in Path(folder).rglob("*") if path.is_file())
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def overlapping_updates(store, options, every):
+    """Run a second update before each so many writes of a first. Gives the names of those kept."""
+    real, left, stored, kept = Location.write, [-1], [], set()
+
+    def update(name, read):
+        with suppress(StoreError):
+            replace_store(
+                xr.Dataset({"v": len(name)}, attrs={"by": name}), store, options, read=read
+            )
+            stored.append(name)
+
+    def write(*arguments):
+        left[0] -= 1
+        if not left[0]:
+            update("second", read)
+        real(*arguments)
+
+    with mock.patch.object(Location, "write", write):
+        for steps in itertools.count(1, every):
+            replace_store(xr.Dataset({"v": 0}), store, options)
+            read, left[0], stored[:] = read_for_update(store, options), steps, []
+            update("first", read)
+            if left[0] > 0:
+                return kept
+            found, (name,) = read_for_update(store, options), stored
+            assert (found.result.attrs["by"], found.result["v"]) == (name, len(name))
+            assert not found.was_cut_short
+            kept.add(name)

@@ -16,7 +16,8 @@ from seqcop.execution._scheduler import run
 def monitor(job: Job) -> None:
     """What is left out is the stored monitor's, or else the library's default."""
     with started(job) as seed:
-        previous = _stored_monitor(job)
+        read = _stored_monitor(job)
+        previous = read and read.result
         if previous is None and (job.start is None or job.horizon is None):
             raise ValueError(
                 "a new monitor needs --start, the first row to watch, and --horizon, the number "
@@ -35,7 +36,7 @@ def monitor(job: Job) -> None:
         )
         result = run(result, progress=job.progress, description="monitor")[0]
         result.attrs["reading"] = json.dumps(reading)
-        present(result, job, about=_kept(result, previous, job))
+        present(result, job, about=_kept(result, read, job))
     if job.fail_on_alarm and result["alarmed"].any():
         raise typer.Exit(ALARM)
     if job.fail_on_alarm and result.attrs["n_unwatched_rows"]:
@@ -49,26 +50,24 @@ def _typed(job: Job, names: tuple[str, ...]) -> dict[str, Any]:
 def _stored_monitor(job: Job) -> Any:
     if not job.store or job.overwrite:
         return None
-    from seqcop.io.store._replace import check_writable, previous_result
+    from seqcop.io.store._replace import read_for_update
 
-    check_writable(job.store, overwrite=True)
-    previous = previous_result(job.store)
+    read = read_for_update(job.store)
+    previous = read.result
     if previous is not None and previous.attrs.get("seqcop_result") != "monitor":
         raise ValueError(
             f"the store {job.store} holds another result than a monitor's; choose another --store, "
             "or replace it with --overwrite"
         )
-    return previous
+    return read
 
 
-def _kept(result: Any, previous: Any, job: Job) -> dict[str, str]:
+def _kept(result: Any, read: Any, job: Job) -> dict[str, str]:
     """Put the result in the job's store, if it has one, and say so."""
     if not job.store:
         return {}
     from seqcop.io.store._replace import replace_store
 
-    new = result.attrs["n_rows"] - (0 if previous is None else previous.attrs["n_rows"])
-    keys = "n_rows", "n_unwatched_rows", "start", "reading"
-    if previous is None or any(result.attrs[key] != previous.attrs.get(key) for key in keys):
-        replace_store(result, job.store)
+    replace_store(result, job.store, read=read)
+    new = result.attrs["n_rows"] - (read.result.attrs["n_rows"] if read and read.fingerprint else 0)
     return {"store": f"{job.store}, with {new:,} new row{'s' * (new != 1)}"}

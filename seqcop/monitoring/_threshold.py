@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seqcop.core._types import Floats
+from seqcop.core._types import Floats, Ranks
 from seqcop.core.machine._slices import slices_of
 from seqcop.core.ranks._ranks import rank_rows
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.core.resampling._streams import BLOCK, Purpose, generator, replicate_blocks
-from seqcop.core.smoothing._smoothings import Beta
+from seqcop.core.smoothing._smoothings import Beta, Sampler
 from seqcop.monitoring._detector import Detector, MonitorSettings, Rows
+from seqcop.monitoring._windows import level_and_spread_scores
 
 _VALUES_AT_ONCE = 2**16  # changing it changes the seeded results of long horizons
 # Of the level. The rest allows for what the bootstrap cannot see: a preparation that was estimated,
@@ -25,6 +26,8 @@ SPENT_SHARE = 0.8
 _SCALE_TAIL = 0.001
 _SUBSETS, _SUBSET_ROWS = 128, 32
 _FINER = 8  # times as many subsets for the real rows as for a replicate
+_BLURRED = 2.0  # rows times one less the correlation, under which the beta copula is too weak
+_NOISE = 0.25  # the share of a drawn row's variance that is not an observed row's
 _MOST_RATIO = 2.0  # a variance can be near 0, as when a tail holds no row
 
 
@@ -35,9 +38,28 @@ class Limits(NamedTuple):
     threshold: float
 
 
+def _sampler(ranks: Ranks) -> Sampler:
+    """The beta copula blurs each column on its own, which would part columns that nearly agree.
+
+    Their normal scores get noise of their own correlation instead.
+    """
+    from scipy.special import ndtr  # slow to import
+
+    (m, d), scores = ranks.shape, level_and_spread_scores(len(ranks))[0][ranks - 1]
+    correlations = scores.T @ scores / m
+    if m * (1 - np.abs(correlations[np.triu_indices(d, 1)]).mean()) >= _BLURRED:
+        return Beta().sampler(ranks)
+    variances, axes = np.linalg.eigh(correlations)
+    root = axes * np.sqrt(_NOISE * variances.clip(0)) @ axes.T
+    scores = np.sqrt(1 - _NOISE) * scores
+    return lambda size, rng: ndtr(
+        scores[rng.integers(m, size=size)] + rng.standard_normal((size, d)) @ root
+    )
+
+
 def drawn_runs(series: RankedSeries, horizon: int, replicates: range) -> Iterator[list[Rows]]:
     """Batches of learning rows and later rows, with the series' beta copula and its margins."""
-    (m, d), draw = series.ranks.shape, Beta().sampler(series.ranks)
+    (m, d), draw = series.ranks.shape, _sampler(series.ranks)
     ordered, n = np.sort(series.values, axis=0), m + horizon
     for rng, wanted, _ in replicate_blocks(series.seed, Purpose.DRAWS, series.cell, replicates):
         for batch in slices_of(BLOCK, _VALUES_AT_ONCE // (n * d)):

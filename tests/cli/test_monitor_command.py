@@ -16,7 +16,7 @@ import seqcop
 from seqcop.cli._main import run_command
 from seqcop.io.store._location import Location
 from seqcop.io.store._members import Member
-from seqcop.io.store._replace import previous_result
+from seqcop.io.store._replace import read_for_update
 
 ROWS = pd.DataFrame(
     normal_rows(220, tau=np.where(np.arange(220) < 130, 0.1, 0.7)).round(6),
@@ -50,7 +50,7 @@ def test_a_growing_file_gives_one_whole_run_and_an_alarm_has_its_own_status(job)
     assert files_of("watch") == before
     options = {"horizon": 200, "target": "gaussian", "n_resamples": 99, "rng": 0}
     whole = seqcop.monitor(ROWS, start="2001-04-11", **options)
-    assert_equal(previous_result("watch"), whole)
+    assert_equal(read_for_update("watch").result, whole)
     assert fields["alarmed"] is True
     assert fields["alarm"] == str(whole["alarm"].values)[:10]
 
@@ -73,14 +73,14 @@ def test_the_store_keeps_how_the_file_is_read(job):
     assert "is missing" in job(prices, "--nan-policy raise", status=2).err
     assert "with 100 new rows" in job(prices).out
     job(prices, f"{FIRST} 200 {reading}", store="whole")
-    assert_equal(previous_result("watch"), previous_result("whole"))
+    assert_equal(read_for_update("watch").result, read_for_update("whole").result)
 
 
 def test_another_result_is_not_replaced(job):
     assert "needs --start" in job(ROWS, status=2).err
     seqcop.save(xr.Dataset({"pvalue": 0.5}, attrs={"seqcop_result": "locate"}), "watch")
     assert "holds another result" in job(ROWS, f"{FIRST} 200", status=2).err
-    assert previous_result("watch").attrs["seqcop_result"] == "locate"
+    assert read_for_update("watch").result.attrs["seqcop_result"] == "locate"
 
 
 def test_a_stop_during_an_update_loses_nothing(job, monkeypatch):
@@ -97,14 +97,19 @@ def test_a_stop_during_an_update_loses_nothing(job, monkeypatch):
         call = partial(counted, getattr(owner, name))
         monkeypatch.setattr(owner, name, lambda *arguments, call=call: call(*arguments))
     job(ROWS, store=shutil.copytree("old", "new"))
-    old, new, total, kept = previous_result("old"), previous_result("new"), steps["done"], set()
+    old, new, total, kept = (
+        read_for_update("old").result,
+        read_for_update("new").result,
+        steps["done"],
+        set(),
+    )
     for most in (total // 8, 3 * total // 4):
         steps |= {"done": 0, "most": most}
         with pytest.raises(Failure):
             job(ROWS, store=shutil.copytree("old", str(most)))
-        steps["most"], found = np.inf, previous_result(str(most))
+        steps["most"], found = np.inf, read_for_update(str(most)).result
         kept.add(found.sizes["time"])
         assert found.identical(old) or found.identical(new)
         job(ROWS, store=str(most))
-        assert_equal(previous_result(str(most)), new)
+        assert_equal(read_for_update(str(most)).result, new)
     assert kept == {25, 120}

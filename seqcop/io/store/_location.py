@@ -4,8 +4,9 @@ import errno
 import os
 import re
 import sys
+import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,14 +18,25 @@ from zarr.storage import FsspecStore, LocalStore
 from seqcop.core._checks import shown
 from seqcop.core._errors import StoreError
 
-_LEFTOVER = re.compile(r".*\.[0-9a-f]{32}\.partial")  # zarr's name for a file being written
+# zarr's name for a file being written, and an update's claim to its turn
+_LEFTOVER = re.compile(r".*\.[0-9a-f]{32}\.(partial|ticket)")
 _HAS_BUCKETS = re.compile(r"(^|::)(s3a?|gc?s|abfss?|az|oss)://")
 _STAMPS = ("size", "mtime", "ETag", "etag", "LastModified")
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 1, 3) if sys.platform == "win32" else ()  # seconds
 StorageOptions = Mapping[str, Any] | None
 
 
 def is_leftover(key: str) -> bool:
     return _LEFTOVER.fullmatch(key) is not None
+
+
+def _patiently(action: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+    """Windows refuses to replace, remove or open a file while another process is at it."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return action(*arguments, **keywords)
+        time.sleep(pause)
+    return action(*arguments, **keywords)
 
 
 def _without_password(text: str) -> str:
@@ -85,7 +97,7 @@ class Location:
     def read(self, key: str) -> bytes | None:
         files, path = self._resolve(key)
         with self.explaining("read"), suppress(FileNotFoundError, NotADirectoryError):
-            return files.cat_file(path)
+            return _patiently(files.cat_file, path)
         return None
 
     def exists(self, key: str = "") -> bool:
@@ -106,7 +118,7 @@ class Location:
             draft = Path(f"{path}.{uuid.uuid4().hex}.partial")
             try:
                 draft.write_bytes(content)
-                draft.replace(path)
+                _patiently(draft.replace, path)
             finally:
                 draft.unlink(missing_ok=True)
 
@@ -143,7 +155,7 @@ class Location:
         files, path = self._resolve(key)
         with self.explaining("write to"), suppress(FileNotFoundError):
             if self.is_local or not re.search(r"[*?\[]", path):
-                files.rm(path, recursive=True)
+                _patiently(files.rm, path, recursive=True)
             else:  # a remote rm would take the path for a pattern
                 for name in files.find(path):
                     files.rm_file(name)
@@ -153,16 +165,19 @@ class Location:
             raise StoreError(f"{self} is a file; a store needs a new or empty folder")
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Make a local folder and keep other writers out. The lock dies with the process."""
+    def locked(self) -> Iterator[bool]:
+        """Make a local folder and keep other writers out; False where there are no locks.
+
+        The lock dies with the process.
+        """
         if not self.is_local:
-            yield
+            yield False
             return
         self.check_is_no_file()
         with self.explaining("write to"):
             os.makedirs(self.address, exist_ok=True)
         if sys.platform == "win32":
-            yield
+            yield False
             return
         import fcntl
 
@@ -171,11 +186,12 @@ class Location:
         try:
             try:
                 fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                is_locked = True
             except BlockingIOError:
                 raise StoreError(f"{self} is in use: another save is writing to it") from None
             except OSError:
-                pass  # network file systems may not lock; every task checks the fingerprint anyway
-            yield
+                is_locked = False  # as on some network file systems
+            yield is_locked
         finally:
             with suppress(OSError):
                 fcntl.flock(folder, fcntl.LOCK_UN)  # a forked child would keep it past the close

@@ -60,6 +60,10 @@ def is_aside(document: Document) -> bool:
     return document["chunk_key_encoding"]["name"] == "v2"
 
 
+class OverwrittenError(StoreError):
+    """What was being read is no longer what the store holds."""
+
+
 def unseen(location: Location) -> StoreError:
     if location.address.startswith("memory://"):
         return StoreError(
@@ -174,9 +178,9 @@ class Member:
             self._array(read_only=False)[region] = stored
 
     def read_block(self, index: Index) -> Any:
-        self._current()
         if not self.staged:
             return self._read([index], self.region(index))
+        self._current()
         note = self.location.read(self._marker(index))
         if note is None:
             raise StoreError(f"{self.location} changed while it was being read; try again")
@@ -194,6 +198,12 @@ class Member:
         return labels
 
     def _read(self, indices: list[Index], region: Any) -> Any:
+        try:
+            return self._decoded(indices, region)
+        finally:
+            self._current()  # a writer replaces the root first, and only then any chunk
+
+    def _decoded(self, indices: list[Index], region: Any) -> Any:
         damaged = f"{self.location} is damaged"
         for chunk in map(self._chunk, indices):
             if not self.location.exists(chunk):  # zarr would pass off the fill value as data
@@ -211,7 +221,10 @@ class Member:
         if manifest is None:
             raise unseen(self.location)
         if manifest.identity != self.identity:
-            raise StoreError(f"{self.location} has since been overwritten by another save")
+            raise OverwrittenError(
+                f"{self.location} is in use: it has since been overwritten by another save or "
+                "update; open it again"
+            )
         return manifest
 
     def _array(self, *, read_only: bool) -> Any:

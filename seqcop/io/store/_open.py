@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 from urllib.parse import unquote
@@ -24,7 +25,9 @@ from seqcop.io.store._encoding import users_attrs
 from seqcop.io.store._foreign import open_with_xarray
 from seqcop.io.store._location import Location
 from seqcop.io.store._manifest import Manifest, read_manifest
-from seqcop.io.store._members import Index, Marks, Member, members_of
+from seqcop.io.store._members import Index, Marks, Member, OverwrittenError, members_of
+
+_ATTEMPTS = 4  # an update replaces the root twice
 
 
 def open_store(
@@ -65,7 +68,11 @@ def open_store(
     ('spearman', True)
     """
     allow_partial = check_flag("allow_partial", allow_partial)
-    return open_location(Location.of(store, storage_options), allow_partial=allow_partial)
+    location = Location.of(store, storage_options)
+    for _ in range(_ATTEMPTS - 1):
+        with suppress(OverwrittenError):
+            return open_location(location, allow_partial=allow_partial)
+    return open_location(location, allow_partial=allow_partial)
 
 
 def required_manifest(location: Location) -> Manifest:

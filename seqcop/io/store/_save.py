@@ -19,6 +19,7 @@ from seqcop.io.store._graph import block_graphs
 from seqcop.io.store._location import Location, is_leftover
 from seqcop.io.store._manifest import (
     PROGRESS,
+    RECORD,
     Document,
     Manifest,
     group_document,
@@ -30,6 +31,7 @@ from seqcop.io.store._members import Member, members_of
 from seqcop.io.store._mismatch import Comparison
 from seqcop.io.store._open import open_location
 from seqcop.io.store._plan import Entry, Plan, plan_for
+from seqcop.io.store._turns import is_ticket
 
 _DIAGNOSTICS = "seqcop_diagnostics"
 
@@ -101,11 +103,11 @@ def save(
         else:
             manifest = _continued(location, plan, manifest, progress)
         if manifest.state == "writing":
-            _sweep(location, manifest)  # after a full disk, the space may be needed
+            sweep(location, manifest)  # after a full disk, the space may be needed
             _compute(location, plan, manifest, progress)
             _finish(location, plan, manifest)
         if location.exists(PROGRESS):
-            _sweep(location, manifest)
+            sweep(location, manifest)
             location.remove(PROGRESS)
         return open_location(location, allow_partial=False)
 
@@ -255,9 +257,10 @@ def _finish(location: Location, plan: Plan, manifest: Manifest) -> None:
     finished.write(location, plan.ingredients)
 
 
-def _sweep(location: Location, manifest: Manifest) -> None:
+def sweep(location: Location, manifest: Manifest) -> None:
     """Remove the half-written files of killed writers."""
-    if location.is_local:
-        below = (key for member in manifest.members for key, _ in location.sizes(member))
-        for key in list(filter(is_leftover, chain(location.names(), below))):
+    folders = (*manifest.members, RECORD) if location.is_local else ()  # an object arrives whole
+    below = (key for folder in folders for key, _ in location.sizes(folder))
+    for key in list(filter(is_leftover, chain(location.names(), below))):
+        if not is_ticket(key):
             location.remove(key)

@@ -5,10 +5,10 @@ import traceback
 
 import pytest
 import xarray as xr
-from stores import Failure, logged, stop_at, toy
+from stores import Failure, logged, overlapping_updates, stop_at, toy
 
 from seqcop import StoreError, open_store, save
-from seqcop.io.store._replace import check_writable, previous_result, replace_store
+from seqcop.io.store._replace import check_writable, read_for_update, replace_store
 
 s3fs = pytest.importorskip("s3fs")
 moto_server = pytest.importorskip("moto.server")
@@ -57,7 +57,11 @@ def test_a_store_that_another_process_finished_is_seen_whole(options, tmp_path):
 def test_a_small_store_is_replaced(options):
     for values in [1.0], [2.0, 3.0]:
         replace_store(xr.Dataset({"v": ("x", values)}), "s3://results/watch", options)
-    assert previous_result("s3://results/watch", options)["v"].values.tolist() == [2, 3]
+    assert read_for_update("s3://results/watch", options).result["v"].values.tolist() == [2, 3]
+
+
+def test_of_two_overlapping_updates_one_is_refused_and_the_other_kept(options):
+    assert overlapping_updates("s3://results/two", options, every=5) == {"first", "second"}
 
 
 def test_a_mistyped_bucket_is_not_made(options):
