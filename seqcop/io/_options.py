@@ -30,8 +30,9 @@ _CHOICES = {"date_order": DATE_ORDERS, "align": PERIODS, "layout": LAYOUTS, "tra
 class ReadOptions:
     """The options of the command and of `read`. `None` means: detect it.
 
-    The last three are the caller's: whether differences run between complete rows, whether a
-    file must give two series by itself, and whether other files may hold some of `columns`.
+    The last five are the caller's: whether differences run between complete rows, whether a file
+    must give two series by itself, whether other files may hold some of `columns`, whether a file
+    may be caught while it grows, and the local time whose zone offset all rows are to take.
     """
 
     columns: tuple[str, ...] | None = None
@@ -51,6 +52,8 @@ class ReadOptions:
     skip_gaps: bool = True
     needs_two: bool = False
     among_others: bool = False
+    growing: bool = False
+    local_at: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -65,8 +65,11 @@ def calendar_days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.nd
     return np.where(valid, days, np.datetime64("NaT", "s")).astype("datetime64[us]")
 
 
-def parse_dates(column: Column, order: str | None) -> pd.DatetimeIndex:
-    """The column's dates. Every cell must have one."""
+def parse_dates(column: Column, order: str | None, local_at: str | None = None) -> pd.DatetimeIndex:
+    """The column's dates. Every cell must have one.
+
+    Mixed zone offsets become UTC, or else the one that holds at the local time `local_at`.
+    """
     if re.match(r"\d{4}-\d\d-\d\d", column.cells[0]):
         # pandas 2 warns of mixed offsets, which are read below.
         with suppress(ValueError), warnings.catch_warnings(action="ignore"):
@@ -88,8 +91,12 @@ def parse_dates(column: Column, order: str | None) -> pd.DatetimeIndex:
         raise ValueError(f"{column.at(row)} has no time zone, unlike other cells; correct it")
     if np.ptp(offsets) and not np.ptp(seconds) and dates.is_unique:
         return dates  # days by the local clock, which UTC could move to the day before or after
+    offset = 0 if np.ptp(offsets) else offsets[0]
+    if local_at is not None:
+        with suppress(ValueError):  # whoever gave it says what is wrong with it
+            offset = offsets[np.abs(dates - pd.Timestamp(local_at).tz_localize(None)).argmin()]
     dates = (dates - offsets.astype("timedelta64[s]")).tz_localize("UTC")
-    return dates if np.ptp(offsets) else dates.tz_convert(timezone(timedelta(seconds=offsets[0])))
+    return dates.tz_convert(timezone(timedelta(seconds=offset)))
 
 
 def _settle_order(column: Column, days: list[str], order: str | None) -> np.ndarray:

@@ -4,6 +4,7 @@ import codecs
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from statistics import median_low
 
 from seqcop.core._errors import warn
 from seqcop.io._messages import note, refusal
@@ -37,6 +38,10 @@ def text_rows(data: bytes, options: ReadOptions) -> tuple[list[Row], str]:
     if foreign := _FOREIGN.match(text):
         raise ValueError(f"the file is {_KINDS[foreign.lastindex or 0]}; download the data as CSV")
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    if options.growing and _is_cut_short(lines):
+        cause = "line {line:,} looks half written, and is left for the next run"
+        note(cause + "; if it is whole, end it with a line break", line=len(lines))
+        lines.pop()
     lines, delimiter = _unwrapped(lines), options.delimiter
     if declared := re.match(r'"?sep=(.)', lines[0], re.IGNORECASE):
         lines[0], delimiter = "", delimiter or declared[1]
@@ -80,6 +85,20 @@ def _decode(data: bytes, encoding: str | None) -> str:
                 line=line,
             )
         return data.decode("cp1252", errors="replace")
+
+
+def _is_cut_short(lines: Sequence[str]) -> bool:
+    """Whether a last line without its break has fewer fields or last digits than is usual."""
+
+    def extent(line: str) -> tuple[int, int]:
+        fields = len(re.split(r"[,;|\t]", line.strip())), len(line.split())
+        return max(fields), len(re.split(r"\W", line.strip())[-1])
+
+    if len(lines) < 3 or not lines[-1].strip():
+        return False
+    *earlier, last = map(extent, lines[1:][-20:])
+    usual = map(median_low, zip(*earlier, strict=True))
+    return any(own < other for own, other in zip(last, usual, strict=True))
 
 
 def _unwrapped(lines: list[str]) -> list[str]:
