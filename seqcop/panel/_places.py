@@ -18,7 +18,7 @@ _ON_A_PLANE = (
     ("x", "rlon", "easting", "west_east", "grid_longitude", "projection_x_coordinate"),
 )
 _NEAREST = 6  # as many as a point has on average, if the plane is cut into triangles
-_FEWEST_STATIONS = 12  # fewer would nearly all be each other's neighbours
+_FEWEST_PLACES = 12  # fewer would nearly all be each other's neighbours
 _LONGEST_STEP = 2.5  # times the steps beside it
 
 
@@ -65,6 +65,10 @@ def _named(known: Mapping[Any, Any], sizes: Mapping[Any, int], words: tuple[str,
     return None
 
 
+def has_neighbours(places: Places | None) -> bool:
+    return places is not None and places.points()[..., 0].size >= _FEWEST_PLACES
+
+
 def neighbours(coords: Mapping[Any, Any], sizes: Mapping[Any, int]) -> Any:
     """A symmetric sparse matrix over the cells in row order, or None if they have no places.
 
@@ -73,11 +77,9 @@ def neighbours(coords: Mapping[Any, Any], sizes: Mapping[Any, int]) -> Any:
     from scipy import sparse  # slow to import
 
     places = places_of(coords, sizes)
-    if places is None:
+    if places is None or not has_neighbours(places):
         return None
     if len(places.dims) == 1:
-        if sizes[places.dims[0]] < _FEWEST_STATIONS:
-            return None
         links = _nearest(places.points())
     else:
         itself = (sparse.eye_array(sizes[dim]) for dim in places.dims)

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,16 +13,16 @@ from seqcop.changes._adjustment import adjusted
 from seqcop.core._types import Floats, Integers
 from seqcop.core.resampling._multipliers import draw_permutations
 from seqcop.core.resampling._streams import BLOCK
-from seqcop.execution._block import Block, as_range
+from seqcop.execution._block import as_range
 from seqcop.execution._executor import Cells, Field
 from seqcop.execution._sizes import part_count, task_seconds
 from seqcop.execution._stages import Stage, apply, cut, reduce
-from seqcop.panel._places import neighbours, places_of
+from seqcop.panel._places import has_neighbours, neighbours, places_of
 from seqcop.stability._maps import Family, Maps, Null, Region, Sums, maps_of, regions_of, replicated
 
 CELLS_SHARE = 0.2  # of the level, for the cells' own tests
-_FIELD_PVALUE = Field("field_pvalue", "p-value of a change anywhere among the cells")
-_ADJUSTED = Field("pvalue_adjusted", "p-value adjusted for the false discovery rate")
+FIELD_PVALUE = Field("field_pvalue", "p-value of a change anywhere among the cells")
+ADJUSTED = Field("pvalue_adjusted", "p-value adjusted for the false discovery rate")
 _REGION = Field("region", "number of the cell's significant region, or 0", dtype=np.int32)
 _REGION_PVALUE = Field("region_pvalue", "p-value of a change somewhere in the cell's region")
 _SECONDS = 5e-9  # for one cell of one map
@@ -67,31 +67,38 @@ def field_test(
     """
     panel = cells.panel
     sizes = dict(zip(panel.cell_dims, panel.cell_shape, strict=True))
-    gathered = cells.pool("gathered", operator.add, cells.map("numbered", _numbered, sums))
+    numbers = cells.given(np.arange(cells.count).reshape(panel.cell_shape))
+    gathered = cells.pool("gathered", operator.add, apply("numbered", _numbered, numbers, sums))
     coords = cells.constant(panel.cell_coords)
     maps = apply("maps", partial(_maps, tuple(families), sizes), gathered, coords)
     seconds = _SECONDS * cells.count * count * sum(len(each.contrasts) for each in families)
     chunk = BLOCK * math.ceil(count / part_count(seconds, task_seconds(seconds)) / BLOCK)
-    numbers = cells.numbered("replicate", count, chunk)
-    parts = apply("replicates", partial(_replicated, cells.seed), maps, numbers)
+    chunks = cells.numbered("replicate", count, chunk)
+    parts = apply("replicates", partial(_replicated, cells.seed), maps, chunks)
     replicates = reduce("joined", operator.add, parts, ["replicate"])
     own = cut(pvalues, {}, False, lazy=cells.is_lazy)
     verdict = apply("verdict", partial(_verdict, level), maps, replicates, own)
     fields = apply("field", _fields, verdict)
-    variables = cells.variables(fields, [_FIELD_PVALUE])
-    axes = {f"axis_{i}": size for i, size in enumerate(panel.cell_shape)}
-    for field in (
-        _ADJUSTED,
-        *[_REGION, _REGION_PVALUE] * bool(places_of(panel.cell_coords, sizes)),
-    ):
-        values = cells.array(fields, field._replace(dims=tuple(axes)), axes)
-        attrs = {"long_name": field.description}
-        variables[field.name] = xr.Variable(panel.cell_dims, values, attrs)
-    return FieldTest(verdict, variables)
+    has_regions = has_neighbours(places_of(panel.cell_coords, sizes))
+    variables = over_cells(cells, fields, [ADJUSTED, *[_REGION, _REGION_PVALUE] * has_regions])
+    whole = FIELD_PVALUE._replace(attrs={"cells": cells.count})  # to tell a part from the whole
+    return FieldTest(verdict, cells.variables(fields, [whole]) | variables)
 
 
-def _numbered(block: Block, sums: Sums) -> list[tuple[Integers, Sums]]:
-    return [(block.streams, sums)]
+def over_cells(
+    cells: Cells, stage: Stage, fields: Iterable[Field], labels: Any = None
+) -> dict[str, xr.Variable]:
+    """As `cells.variables`, from one piece that holds all cells."""
+    axes = {f"axis_{i}_": size for i, size in enumerate(cells.panel.cell_shape)}
+    along = (field._replace(dims=tuple(axes)) for field in fields)
+    return {
+        name: xr.Variable(cells.panel.cell_dims, variable.data, variable.attrs)
+        for name, variable in cells.variables(stage, along, axes, labels).items()
+    }
+
+
+def _numbered(numbers: Integers, sums: Sums) -> list[tuple[Integers, Sums]]:
+    return [(numbers, sums)]
 
 
 def _maps(
@@ -118,9 +125,10 @@ def _verdict(level: float, maps: Maps, replicates: list[Floats], pvalues: Floats
     null = Null(maps, np.concatenate(replicates, axis=-1))
     of_maps = null.pvalues(null.observed).min() / (1 - CELLS_SHARE)
     pvalue = min(np.fmin(of_maps, np.fmin.reduce(each) / CELLS_SHARE), 1.0)
-    regions = regions_of(maps, null, level) if pvalue <= level else []
-    regions.sort(key=lambda region: -len(region.cells))
-    return Verdict(pvalue, np.maximum(each, pvalue), regions)
+    if pvalue > level:
+        return Verdict(pvalue, np.maximum(each, pvalue) if (each <= level).any() else each, [])
+    regions = regions_of(maps, null, level)
+    return Verdict(pvalue, each, sorted(regions, key=lambda region: -len(region.cells)))
 
 
 def _fields(verdict: Verdict) -> dict[str, Any]:

@@ -62,9 +62,10 @@ class Maps(NamedTuple):
 
 
 class Region(NamedTuple):
-    """The numbers of its cells, and the map that showed it."""
+    """Its cells' numbers in order, their areas, and the map that showed it."""
 
     cells: Integers
+    areas: Floats
     pvalue: float
     layer: int
     family: int
@@ -189,8 +190,8 @@ def regions_of(maps: Maps, null: Null, level: float) -> list[Region]:
             cells = joined_to(seed, sign * values > THRESHOLD, graph)
             cells = _core(cells, plain, graph) if scale else cells
             fit = plain[cells] @ maps.areas[cells] / np.sqrt(maps.areas[cells].sum())
-            numbers = np.flatnonzero(maps.usable)[cells]
-            outlines.append((fit, cells, Region(numbers, pvalues[scale, family], layer, family)))
+            extent = np.flatnonzero(maps.usable)[cells], maps.areas[cells]
+            outlines.append((fit, cells, Region(*extent, pvalues[scale, family], layer, family)))
         if not outlines:
             break
         # Of several outlines, that in which one level fits the plain map best.

@@ -1,0 +1,93 @@
+"""`analyze`'s test of a map as a whole: for steps and episodes in the strength of each pair."""
+
+import math
+from itertools import combinations
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from seqcop.analysis._methods import Method
+from seqcop.analysis._regions import Kept, described_regions
+from seqcop.changes._adjustment import adjusted
+from seqcop.core._types import Integers
+from seqcop.execution._block import Block
+from seqcop.execution._executor import Cells
+from seqcop.execution._stages import apply
+from seqcop.panel._periods import months_of
+from seqcop.stability._field import ADJUSTED, FIELD_PVALUE, field_test, summed
+from seqcop.stability._maps import Family, Sums
+from seqcop.stability._scores import INFLUENCE, features_of, tempered
+from seqcop.stability._series import equally_long
+
+_MOST_COLUMNS = 8  # each pair makes a map of its own
+_MOST_BINS, _FEWEST_YEARS = 96, 15
+_SPLITS = 1 / (1 + 3 ** -np.linspace(-2, 2, 9))  # from a tenth of the way to nine tenths
+_EPISODES = [(k / (2 * parts), 1 / parts) for parts in (2, 4, 8) for k in range(1, 2 * parts - 2)]
+_STEPS_SHARE = 0.75
+
+
+def is_pooled(method: Method, d: int) -> bool:
+    """Whether the maps' statistics look for a change that the user asked about."""
+    targets = method.settings.targets
+    return d <= _MOST_COLUMNS and any(t.aspect == "strength" or t.name == "copula" for t in targets)
+
+
+def field_variables(cells: Cells, method: Method, pvalues: xr.Variable) -> dict[str, xr.Variable]:
+    """From the cells' own p-values: those adjusted, the field's, and any regions."""
+    panel, settings = cells.panel, method.settings
+    if not is_pooled(method, panel.d):
+        each = adjusted(pvalues.data)
+        least = xr.DataArray(each).min().data
+        return {
+            ADJUSTED.name: xr.Variable(pvalues.dims, each, {"long_name": ADJUSTED.description}),
+            FIELD_PVALUE.name: xr.Variable((), least, {"long_name": FIELD_PVALUE.description}),
+        }
+    bins = bins_of(panel.labels)
+    both = cells.map("sums", _summed_and_kept, cells.constant(bins))
+    sums, kept = (apply(f"{name}_part", itemgetter(name), both) for name in ("sums", "kept"))
+    families = families_of(np.bincount(bins), settings.shortest_side)
+    count = max(settings.resampling.count, 1)
+    found = field_test(cells, sums, families, pvalues.data, count, method.level)
+    if "region" not in found.variables:
+        return found.variables
+    return found.variables | described_regions(cells, method, kept, found.verdict)
+
+
+def bins_of(labels: Any) -> Integers:
+    """Each row's bin. Whole years leave any seasons of the dependence as they are."""
+    units, months = np.arange(len(labels)), months_of(labels)
+    if months is not None:
+        years = np.append(0, np.cumsum(np.diff((months - months[0]) % 12) < 0))
+        units = years if years[-1] + 1 >= _FEWEST_YEARS else units
+    return units // math.ceil((units[-1] + 1) / _MOST_BINS)
+
+
+def families_of(sizes: Integers, min_size: int) -> list[Family]:
+    """Steps and episodes, for bins of these sizes. Each part has `min_size` rows, if any can."""
+    middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
+    steps = np.unique(middles > _SPLITS[:, None], axis=0)
+    sides = np.minimum(steps @ sizes, ~steps @ sizes)
+    steps = steps[sides >= min(min_size, sides.max())]
+    episodes = np.array([abs(middles - first - part / 2) < part / 2 for first, part in _EPISODES])
+    episodes = np.unique(episodes[episodes @ sizes >= min_size], axis=0)
+    if not len(episodes):
+        return [Family(steps)]
+    return [Family(steps, _STEPS_SHARE), Family(episodes, 1 - _STEPS_SHARE)]
+
+
+def _summed_and_kept(block: Block, bins: Integers) -> dict[str, Sums | Kept]:
+    ranked, (count, length, d) = block.ranked, block.values.shape
+    pairs = list(map(list, combinations(range(d), 2)))
+    influences, inflation = np.zeros((count, len(pairs), length), np.float32), np.ones(count)
+    own = np.full((count, length), -1)
+    for n, cells in equally_long(ranked):
+        own[cells, :n] = bins[ranked.rows[cells, :n]]
+        for layer, pair in enumerate(pairs):
+            features = tempered(features_of(ranked.ranks[cells, :n][..., pair]))
+            influences[cells, layer, :n] = features.rows[..., INFLUENCE]
+            inflation[cells] = np.maximum(inflation[cells], features.inflation)
+    # Bins hold most of the memory that reaches no further than they do.
+    inflation = 1 + (inflation - 1) * (bins[-1] + 1) / length
+    return {"sums": summed(influences, own, bins[-1] + 1, inflation), "kept": Kept.of(ranked)}
