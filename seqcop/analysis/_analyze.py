@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from seqcop.analysis._account import Account
+from seqcop.analysis._field import planned_field
 from seqcop.analysis._graph import Rounds, in_rounds
 from seqcop.analysis._methods import Method, cusum_options, method_for
 from seqcop.analysis._result import PAIRS_SHARE, labelled_analysis
@@ -155,7 +156,8 @@ def analyze(
         announce_if_long(seconds * cells.count, _CHEAPER)
         return in_rounds(cells, method, rate if account.draws_more else None)
 
-    whole, each_pair = tested(panel, method, level), None
+    rate = level if is_single else planned_field(account, method, panel)
+    whole, each_pair = tested(panel, method, rate), None
     if pairs and panel.d > 2 and is_single:
         of_two = replace(method, options=cusum_options(options, level, n, 2))
         of_two = replace(of_two, settings=settings_from_options("analyze", of_two.options))

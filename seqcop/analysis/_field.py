@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seqcop.analysis._account import Account
 from seqcop.analysis._methods import Method
 from seqcop.analysis._regions import Kept, described_regions
 from seqcop.changes._adjustment import adjusted
@@ -15,8 +16,9 @@ from seqcop.core._types import Integers
 from seqcop.execution._block import Block
 from seqcop.execution._executor import Cells
 from seqcop.execution._stages import apply
+from seqcop.panel._panel import Panel
 from seqcop.panel._periods import months_of
-from seqcop.stability._field import ADJUSTED, FIELD_PVALUE, field_test, summed
+from seqcop.stability._field import ADJUSTED, CELLS_SHARE, FIELD_PVALUE, field_test, summed
 from seqcop.stability._maps import Family, Sums
 from seqcop.stability._scores import INFLUENCE, features_of, tempered
 from seqcop.stability._series import equally_long
@@ -28,16 +30,30 @@ _EPISODES = [(k / (2 * parts), 1 / parts) for parts in (2, 4, 8) for k in range(
 _STEPS_SHARE = 0.75
 
 
-def is_pooled(method: Method, d: int) -> bool:
+def _is_pooled(method: Method, d: int) -> bool:
     """Whether the maps' statistics look for a change that the user asked about."""
     targets = method.settings.targets
     return d <= _MOST_COLUMNS and any(t.aspect == "strength" or t.name == "copula" for t in targets)
 
 
+def planned_field(account: Account, method: Method, panel: Panel) -> float:
+    """Say how the field is tested, and give the false discovery rate to draw replicates for."""
+    if not _is_pooled(method, panel.d):
+        account.chose(
+            "Looked for no regions, which need a target that sees the strength of the dependence, "
+            f"and {_MOST_COLUMNS} columns at most."
+        )
+        return method.level
+    account.chose(
+        "Tested the cells together too, on shared permutations; no cell counts unless they reject."
+    )
+    return 2 * CELLS_SHARE * method.level  # what is drawn to spare covers the rest
+
+
 def field_variables(cells: Cells, method: Method, pvalues: xr.Variable) -> dict[str, xr.Variable]:
     """From the cells' own p-values: those adjusted, the field's, and any regions."""
     panel, settings = cells.panel, method.settings
-    if not is_pooled(method, panel.d):
+    if not _is_pooled(method, panel.d):
         each = adjusted(pvalues.data)
         least = xr.DataArray(each).min().data
         return {

@@ -106,7 +106,9 @@ def _row_sums(kept: Kept, regions: list[Region]) -> Floats:
         for n, cells in equally_long(block):
             features = tempered(features_of(block.ranks[cells, :n]))
             influences = features.rows[..., INFLUENCE] * features.deviation[:, None]
-            for total, values in zip(sums[index], (np.ones_like(influences), influences), strict=True):
+            for total, values in zip(
+                sums[index], (np.ones_like(influences), influences), strict=True
+            ):
                 grains = np.rint(values * areas[cells, None] / _GRAIN)
                 total += np.bincount(block.rows[cells, :n].ravel(), grains.ravel(), len(total))
     return sums
@@ -134,7 +136,9 @@ def _changes(
     return changes
 
 
-def _taus(kept: Kept, regions: list[Region], changes: list[Change]) -> list[tuple[Integers, Floats]]:
+def _taus(
+    kept: Kept, regions: list[Region], changes: list[Change]
+) -> list[tuple[Integers, Floats]]:
     """Cells' numbers, and their (side, cell) taus and counts of rows."""
     found = []
     for index, block, _ in kept.parts(regions):

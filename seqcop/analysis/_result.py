@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from seqcop.analysis._description import Aspect
+from seqcop.analysis._field import field_variables
 from seqcop.analysis._graph import Rounds
 from seqcop.analysis._methods import MOST_REGIMES, Stability
 from seqcop.changes._adjustment import adjusted
@@ -46,7 +47,7 @@ def labelled_analysis(whole: Rounds, pairs: Rounds | None, attrs: dict[str, Any]
     sizes = {"target": len(settings.targets), "pattern": len(PATTERNS)}
     found = cells.variables(whole.found, fields, sizes)
     if cells.panel.cell_dims:
-        found["pvalue_adjusted"] = _like(found["pvalue"], adjusted(found["pvalue"].data), _ADJUSTED)
+        found |= field_variables(cells, whole.method, found["pvalue"])
     if pairs:
         found |= _with_pairs(found["pvalue"], pairs, level)
         coords |= pairs.cells.panel.cell_coords

@@ -6,13 +6,14 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from seqcop.report._parts import Block, Table, Verdict
+from seqcop.report._parts import Block, Caution, Table, Verdict
 from seqcop.report._reading import cell_names, measures, significant, unit, with_adjusted
-from seqcop.report._text import counted, interval_name, name, numbers, place, span, when
+from seqcop.report._text import counted, interval_name, name, numbers, span, when
 from seqcop.report.words._limits import qualified
 from seqcop.report.words._phrases import at_date, false_discovery_rate, masked, none_of, subject
+from seqcop.report.words._regions import cell_name, of_field, regions
 
-_MOST_LISTED = 12
+_MOST_LISTED, _FEW_ROWS = 12, 20
 
 
 def cells(result: xr.Dataset, level: float, finding: str) -> list[Block]:
@@ -29,8 +30,31 @@ def cells(result: xr.Dataset, level: float, finding: str) -> list[Block]:
     listed = each_test(result, found)
     overview = [] if len(listed) == 1 else _changes(result, found)  # else each has its own line
     rows = [["unadjusted", unadjusted], *overview, *_repeated(result), *_lengths(result)]
-    verdict = Verdict(claim, false_discovery_rate(level), bool(found.any()))
-    return qualified(result, level, verdict, *listed, Table(rows + masked(result)))
+    of_cells = Verdict(claim, false_discovery_rate(level), bool(found.any()))
+    if of_regions := regions(result):
+        alone = f"{int(found.sum()):,} changed" if found.any() else "none was found to change"
+        of_regions.append(f"Of the {total}, each tested alone, {alone} ({of_cells.evidence}):")
+    verdict = of_field(result, level, finding, of_cells)
+    details = *listed, Table(rows + masked(result)), *_short_sides(result, found)
+    return qualified(result, level, verdict, *of_regions, *details)
+
+
+def _shorter_side(result: xr.Dataset) -> xr.DataArray:
+    """The rows of the shorter of the two regimes that meet at each change, if the result tells."""
+    if "n_beside" in result:
+        return result["n_beside"]
+    if "n_before" not in result or "n_obs" not in result:
+        return xr.full_like(result["pvalue"], np.inf)
+    return np.fmin(result["n_before"], result["n_obs"] - result["n_before"])  # type: ignore[return-value]
+
+
+def _short_sides(result: xr.Dataset, found: xr.DataArray) -> list[Block]:
+    count = int((found & (_shorter_side(result) < _FEW_ROWS)).sum())
+    text = (
+        f"In {counted(count, unit(result))} that changed, one side has under {_FEW_ROWS} rows. So "
+        "few say little about the size of a change: they were picked out for being extreme."
+    )
+    return [Caution(text)] if count else []
 
 
 def _changes(result: xr.Dataset, found: xr.DataArray) -> list[list[str]]:
@@ -40,10 +64,18 @@ def _changes(result: xr.Dataset, found: xr.DataArray) -> list[list[str]]:
     for label, (before, after) in measures(result)[:1]:
         rose, fell = (int((found & moved).sum()) for moved in (after > before, after < before))
         rows.append([label, f"rose in {rose:,} and fell in {fell:,} of those that changed"])
+        if "tau" in label and sign_of((before + after).where(found)) < 0:
+            rows[-1][1] += "; it is negative there, so a fall is a stronger dependence"
     if "finding" in result:
         counts = Counter(result["finding"].values[found.values]).most_common()
         rows.append(["what changed", "; ".join(f"{words} in {n:,}" for words, n in counts)])
     return rows
+
+
+def sign_of(taus: xr.DataArray) -> int:
+    """That of nine in ten of the taus, or else 0."""
+    shares = [float((sign * taus > 0).sum()) / max(int(taus.count()), 1) for sign in (1, -1)]
+    return int(shares[0] >= 0.9) - int(shares[1] >= 0.9)
 
 
 def _repeated(result: xr.Dataset) -> list[list[str]]:
@@ -98,13 +130,7 @@ def _row(result: xr.Dataset, found: xr.DataArray, at: dict[Hashable, int]) -> di
         row[interval_name(result)] = span(result, cell["changepoint_low"], cell["changepoint_high"])
     for measure in measures(result)[:1]:
         row[measure.label] = " to ".join(numbers(measure.at(at)))
+        if (rows := float(_shorter_side(cell))) < _FEW_ROWS:
+            row[measure.label] += f" (one side has only {rows:.0f} rows)"
     finding = cell["finding"].item() if "finding" in cell else "changed"
     return row | {"verdict": finding if found[at] else ""}
-
-
-def cell_name(result: xr.Dataset, at: dict[Hashable, int]) -> str:
-    parts = []
-    for dim, i in at.items():
-        names = cell_names(result, dim)
-        parts.append(names[i] if names else place(result[dim][i], [dim]) or f"{name(dim)} {i}")
-    return ", ".join(parts)
