@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seqcop.core._types import Floats, Integers
+from seqcop.core._types import Floats, Integers, Ranks
 from seqcop.core.machine._slices import slices_of
 from seqcop.core.ranks._series import RankedBlock, Status
 from seqcop.core.resampling._multipliers import draw_permutations
 from seqcop.core.resampling._streams import BLOCK
 from seqcop.stability._combination import pvalues_of
 from seqcop.stability._patterns import SHORTEST_SIDE, Windows, observed, replicated, windows_of
-from seqcop.stability._scores import Features, features_of, tempered
+from seqcop.stability._scores import Features, features_of, normal_scores, tempered
 
 PATTERNS, TARGETS = ("step", "episode", "waves"), ("gaussian", "copula", "asymmetry")
 WEIGHTS = np.array([4.0, 3, 1, 1, 1])  # of the `STATISTICS`
@@ -41,7 +41,7 @@ def stability_of(permutations: Permutations, block: RankedBlock) -> dict[str, Fl
         name: np.full((size, 3), np.nan) for name in ("pvalue_by_pattern", "pvalue_by_target")
     }
     for n, cells in equally_long(block):
-        features = tempered(features_of(block.ranks[cells, :n]))
+        features = tempered(features_of(levelled(block.ranks[cells, :n])))
         for name, values in tested(permutations, features, block.seed).items():
             found[name][cells] = values
     return found
@@ -53,6 +53,31 @@ def equally_long(block: RankedBlock) -> Iterator[tuple[int, Integers]]:
     for n in np.unique(lengths[lengths > 0]).tolist():
         cells = np.flatnonzero(lengths == n)
         yield from ((n, cells[slab]) for slab in slices_of(len(cells), max(1, _SLAB_ROWS // n)))
+
+
+def levelled(ranks: Ranks) -> Ranks:
+    """(cell, row, 2) ranks, without any clear step in the level of the scores' sum or difference.
+
+    Columns that move together can shift apart by less than either proves alone, and by more than
+    their difference allows. Left in, that passes for a weaker dependence.
+    """
+    n = ranks.shape[1]
+    k = np.arange(1, n + 1)
+    weights = np.where(np.minimum(k, n - k) >= SHORTEST_SIDE, n / (k * (n - k + 1e-9)), 0)
+    z, w = np.moveaxis(normal_scores(n)[ranks - 1], -1, 0)
+    turned = np.stack([z + w, z - w], axis=1)
+    sums = turned.cumsum(axis=-1)
+    peaks = (sums * sums * weights).argmax(axis=-1, keepdims=True)
+    height, variance = np.take_along_axis(sums, peaks, -1), np.mean(turned**2, -1, keepdims=True)
+    height *= height**2 * weights[peaks] > (np.log(n) + 6) * variance  # 4% of steady series
+    moved = np.flatnonzero(height.any(axis=(1, 2)))
+    before = peaks[moved] + 1
+    total, gap = np.moveaxis(
+        turned[moved] - height[moved] / np.where(k <= before, before, before - n), 1, 0
+    )
+    ranks = ranks.copy()
+    ranks[moved] = 1 + np.stack([total + gap, total - gap], -1).argsort(axis=1).argsort(axis=1)
+    return ranks
 
 
 def tested(permutations: Permutations, features: Features, seed: int) -> dict[str, Floats]:

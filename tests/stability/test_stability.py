@@ -13,7 +13,7 @@ from seqcop.core.ranks._series import rank_block
 from seqcop.stability._combination import combine, pvalues_of
 from seqcop.stability._patterns import observed, replicated, windows_of
 from seqcop.stability._scores import features_of, tempered
-from seqcop.stability._series import WEIGHTS
+from seqcop.stability._series import WEIGHTS, levelled
 
 
 def correlated(rho, cells, seed=0):
@@ -91,6 +91,15 @@ def test_false_alarms(n, rho, ar):
     x = lfilter([1], [1, -ar], correlated(np.full(n, rho), 1000), axis=1)
     pvalues = seqcop.stability_test(x, n_resamples=199, early_stopping=True, rng=0)["pvalue"]
     assert 0.025 <= (pvalues <= 0.05).mean() <= 0.075
+
+
+def test_columns_that_shift_apart_are_levelled_and_others_left_alone():
+    steady = correlated(np.full(200, 0.9), 400)
+    shifted = steady + np.where(np.arange(200) < 60, 0.3, 0)[:, None] * [1, -1]
+    ranks, moved = (rank_block(x, 0, np.arange(400)).ranks for x in (steady, shifted))
+    assert (levelled(ranks) == ranks).all(axis=(1, 2)).mean() > 0.94
+    assert abs(levelled(moved) - ranks).mean() < abs(moved - ranks).mean() / 2.5
+    assert (np.sort(levelled(moved), axis=1) == np.sort(ranks, axis=1)).all()
 
 
 @pytest.mark.parametrize(
