@@ -85,7 +85,8 @@ def described_regions(
     regions = apply("found", _regions, verdict)
     sums = cells.pool("region_sum", np.add, apply("region_sums", _row_sums, kept, regions))
     describe = partial(_changes, method.options.get("min_size"), method.confidence_level)
-    changes = apply("region_changes", describe, sums, cells.constant(months_of(panel.labels)))
+    months = cells.constant(months_of(panel.labels))
+    changes = apply("region_changes", describe, regions, sums, months)
     taus = cells.pool("all_taus", operator.add, apply("region_taus", _taus, kept, regions, changes))
     fields = apply("region_fields", partial(_fields, cells.count), regions, changes, taus)
     variables = over_cells(cells, fields, _FIELDS) | over_cells(cells, fields, [_COURSE], _NAMES)
@@ -115,10 +116,14 @@ def _row_sums(kept: Kept, regions: list[Region]) -> Floats:
 
 
 def _changes(
-    min_size: int | None, confidence_level: float, sums: Floats, months: Integers | None
+    min_size: int | None,
+    confidence_level: float,
+    regions: list[Region],
+    sums: Floats,
+    months: Integers | None,
 ) -> list[Change]:
     changes = []
-    for areas, influences in sums:
+    for region, (areas, influences) in zip(regions, sums, strict=True):
         rows = np.flatnonzero(areas)
         mean = influences[rows] / areas.max()
         if months is not None and len(rows) > 4 * len(counts := np.bincount(months[rows])):
@@ -130,7 +135,11 @@ def _changes(
             partition = best_partition(blocks, changed=True, min_size=len(rows) // 3 + 1)
         cuts, low, high = dated(blocks, partition, confidence_level, min_size)
         ends = np.array([0, *cuts, len(rows)])
-        main = int(np.argmax((abs(partition.levels[0]) * np.sqrt(np.diff(ends)))[1:]))
+        # An episode's change opens the regime that stands out; a step's parts the rows best.
+        sizes = np.cumsum(mean)[cuts - 1] / np.sqrt(cuts * (len(rows) - cuts))
+        if region.family:
+            sizes = (partition.levels[0] * np.sqrt(np.diff(ends)))[1:]
+        main = int(np.argmax(abs(sizes)))
         around = np.append(rows[ends[main : main + 2]], rows[ends[main + 2] - 1] + 1)
         changes.append(Change(course, len(cuts), around, rows[low[main]], rows[high[main]]))
     return changes

@@ -77,9 +77,13 @@ def _as_test(analysis: xr.Dataset) -> xr.Dataset:
 def main_change_of(analysis: xr.Dataset) -> xr.Dataset:
     """An analysis, as a test of each cell that also has the `finding` at its date."""
     is_main = analysis["start"] == analysis["changepoint"]
-    finding = what_changed(analysis).isel(segment=is_main.argmax("segment"), drop=True)
+    main, rows = is_main.argmax("segment"), analysis["n_obs"]
+    finding = what_changed(analysis).isel(segment=main, drop=True)
+    shorter = rows.clip(max=rows.shift(segment=1)).isel(segment=main, drop=True)
     test = _as_test(analysis).drop_dims("pair", errors="ignore")
-    return test.assign(finding=finding.variable, n_obs=analysis["n_obs"].sum("segment"))
+    return test.assign(
+        finding=finding.variable, n_obs=rows.sum("segment"), n_shorter_side=shorter.variable
+    )
 
 
 def pairs_of(analysis: xr.Dataset) -> xr.Dataset:

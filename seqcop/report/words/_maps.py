@@ -41,8 +41,8 @@ def cells(result: xr.Dataset, level: float, finding: str) -> list[Block]:
 
 def _shorter_side(result: xr.Dataset) -> xr.DataArray:
     """The rows of the shorter of the two regimes that meet at each change, if the result tells."""
-    if "n_beside" in result:
-        return result["n_beside"]
+    if "n_shorter_side" in result:
+        return result["n_shorter_side"]
     if "n_before" not in result or "n_obs" not in result:
         return xr.full_like(result["pvalue"], np.inf)
     return np.fmin(result["n_before"], result["n_obs"] - result["n_before"])  # type: ignore[return-value]
