@@ -1,0 +1,133 @@
+"""All that many links say about a change, in sums whose size does not grow with their number.
+
+The links' mean sees a change that they share. The products of their influences at two times, summed
+over the links, give the sum of squares of any contrast, which sees changes of either sign.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from seqcop.core._types import Floats, Integers
+from seqcop.core.machine._simd import LANES, aligned_empty
+from seqcop.core.ranks._series import RankedBlock
+from seqcop.stability._scores import (
+    INFLUENCE,
+    MOMENTS,
+    SHAPE,
+    TAILS,
+    Features,
+    features_of,
+    tempered,
+)
+from seqcop.stability._series import equally_long
+
+_MOST_UNITS = 256
+_SWAPPED = [1, 0, 3, 2, *range(4, SHAPE), *(SHAPE + np.arange(9).reshape(3, 3).T.ravel())]
+
+
+class Evidence(NamedTuple):
+    """Weighted sums over links, which add up. A unit is `unit_size` consecutive rows."""
+
+    features: Floats  # (time, feature)
+    weights: Floats  # (2, time): of the links that have the row, and of their squares
+    products: Floats  # (unit, unit): of the units' sums of influences
+    centring: Floats  # (unit, unit): what centring each link is expected to take from those
+    totals: Floats  # links; their rows, weighted; those times the correlation, and the inflation
+
+    def plus(self, other: "Evidence") -> "Evidence":
+        return self._make(map(np.add, self, other))
+
+    @property
+    def links(self) -> int:
+        return round(self.totals[0])
+
+    @property
+    def rows(self) -> Integers:
+        """The positions in time that any link has."""
+        return np.flatnonzero(self.weights[0])
+
+    def units(self) -> tuple[Integers, Integers]:
+        """The units that any link has, and their edges among the `rows`."""
+        units, firsts = np.unique(self.rows // unit_size(len(self.features)), return_index=True)
+        return units, np.append(firsts, len(self.rows))
+
+
+def unit_size(length: int) -> int:
+    return math.ceil(length / _MOST_UNITS)
+
+
+def unit_sums(values: Floats) -> Floats:
+    """Along a last axis of time."""
+    length = values.shape[-1]
+    starts = np.arange(0, length, unit_size(length))
+    return np.add.reduceat(values, starts, axis=-1, dtype=np.float64)
+
+
+def no_evidence(length: int) -> Evidence:
+    square = (math.ceil(length / unit_size(length)),) * 2
+    return Evidence(*map(np.zeros, [(length, LANES), (2, length), square, square, 4]))
+
+
+def evidence_of(links: RankedBlock, weights: Floats, *, unordered: bool = False) -> Evidence:
+    """Of two-column links. If they are `unordered`, it is chance which column comes first."""
+    length = links.rows.shape[1]
+    total = no_evidence(length)
+    for n, chosen in equally_long(links):
+        own, weight = tempered(features_of(links.ranks[chosen, :n])), weights[chosen]
+        if unordered:  # which tail of opposed columns is the lower depends on their order
+            own.rows[own.correlation < 0, :, TAILS] = 0
+        rows = links.rows[chosen, :n]
+        present = np.ones((1, length))
+        features = own.rows
+        if n < length:
+            place = np.arange(len(chosen))[:, None], rows
+            features = np.zeros((len(chosen), length, LANES), dtype=np.float32)
+            present = np.zeros((len(chosen), length))
+            features[place], present[place] = own.rows, 1
+        shares = np.array([weight, weight**2])
+        shares = shares if n < length else shares.sum(axis=1, keepdims=True)
+        sums = unit_sums(features[..., INFLUENCE]) * np.sqrt(weight)[:, None]
+        counts = unit_sums(present) * np.sqrt(shares[0] / n)[:, None]
+        numbers = np.array([np.ones(len(chosen)), own.correlation, own.inflation])
+        slab = Evidence(
+            np.einsum("k,ktf->tf", weight, features, dtype=np.float64),
+            shares @ present,
+            sums.T @ sums,
+            counts.T @ counts,
+            np.array([np.count_nonzero(weight), *(n * numbers @ weight)]),
+        )
+        total = total.plus(slab)
+    if unordered:
+        total = total._replace(features=(total.features + total.features[:, _SWAPPED]) / 2)
+    return total
+
+
+def mean_rows(evidence: Evidence) -> tuple[Floats, Floats]:
+    """(row, feature) means over the links that have each row, and each row's relative noise.
+
+    The noise is greater where fewer links are present, as far as the links are independent.
+    """
+    rows = evidence.rows
+    sums, (weight, square) = evidence.features[rows], evidence.weights[:, rows]
+    excess, most = (sums[:, INFLUENCE] ** 2 - square).sum(), (weight**2 - square).sum()
+    shared = min(max(excess / most, 0), 1) if most > 0 else 1
+    noise = np.sqrt(shared + (1 - shared) * square / weight**2)
+    return sums / weight[:, None], noise * np.mean(1 / noise)
+
+
+def mean_link(evidence: Evidence) -> Features:
+    """The links' mean as one more link, on the `rows`, with a steady variance."""
+    means, noise = mean_rows(evidence)
+    means /= noise[:, None]
+    means -= means.mean(axis=0)
+    r, inflation = evidence.totals[2:] / evidence.totals[1]
+    influence = means[:, MOMENTS - 1] - r * (means[:, 2] + means[:, 3]) / 2
+    deviation = influence.std() / (1 - r * r) if influence.std() > 1e-6 else 1.0
+    for part in np.s_[INFLUENCE:TAILS], np.s_[TAILS:SHAPE], np.s_[SHAPE:]:
+        size = math.sqrt(means[:, part].var(axis=0).sum())
+        means[:, part] *= 1 / size if size > 1e-6 else 0
+    rows = aligned_empty((1, *means.shape), np.float32)
+    rows[0] = means
+    return Features(rows, *np.array([[r], [deviation], [inflation]]))
