@@ -116,13 +116,25 @@ def _season_from(text: str) -> Any:
     return items if items[1:] else text
 
 
+def _groups_from(texts: list[str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for text in texts:
+        name, equals, columns = text.partition("=")
+        if not (name and equals):
+            raise ValueError(f"--groups takes a name and columns, as banks=JPM,BAC; got {text!r}")
+        groups.setdefault(name, []).extend(_items(columns))
+    return groups
+
+
 # For the options whose text is not yet what the library takes.
 PARSERS: dict[str, Callable[[Any], Any]] = {
     "aggregate": _aggregate_from,
     "bandwidth": _bandwidth_from,
     "breaks": _breaks_from,
     "lag": _lag_from,
+    "groups": _groups_from,
     "period": _period_from,
+    "pool": _items,
     "prepare": _steps_from,
     "season": _season_from,
     "smoothing": _smoothing_from,

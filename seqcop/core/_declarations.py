@@ -207,6 +207,26 @@ def _quantile_range(name: str, value: Any) -> tuple[float, float]:
     return low, check_number(name, value[1], low, 1, ends="(]")
 
 
+def _names(name: str, value: Any) -> list[Any]:
+    """One name or several, as a list."""
+    if isinstance(value, str):
+        return [value]
+    if isinstance(value, Mapping) or not hasattr(value, "__len__"):
+        raise TypeError(f"{name} must be a name or a list of names; got {shown(value)}")
+    if not len(value):
+        raise ValueError(f"{name} names nothing")
+    return list(value)
+
+
+def _groups(name: str, value: Any) -> dict[Any, list[Any]]:
+    if not isinstance(value, Mapping):
+        example = "{'banks': ['JPM', 'BAC']}"
+        raise TypeError(
+            f"{name} must be a dict of columns by group, as {example}; got {shown(value)}"
+        )
+    return {key: _names(f"the group {key!r} of {name}", each) for key, each in value.items()}
+
+
 def _or_off(check: Check) -> Check:
     return lambda name, value: None if _is_off(value) else check(name, value)
 
@@ -276,6 +296,10 @@ _declare("pairwise", False, check_flag, None, spellings=("pairs",),
 _vary("pairwise", "monitor", help="Watch each pair of series.")
 _declare("pairs", True, check_flag, None, spellings=("pairwise",),
     help="With more than two series, test each pair too.")
+_declare("pool", None, _names, "DIMS",
+    help="Dimensions whose cells count as evidence for one answer, as member or lat,lon.")
+_declare("groups", None, _groups, "NAME=COLUMNS", kind=list[str],
+    help="Series whose share of each change is told together, as banks=JPM,BAC. Repeat it.")
 
 _declare("start", None, _ANY, "DATE", help="The first row to watch. Earlier ones are learned from.")
 _declare("horizon", None, _ANY, "ROWS", kind=int, help="How many rows to watch.")

@@ -104,24 +104,34 @@ def evidence_of(links: RankedBlock, weights: Floats, *, unordered: bool = False)
     return total
 
 
-def mean_rows(evidence: Evidence) -> tuple[Floats, Floats]:
+def mean_rows(evidence: Evidence, *, joined: bool = False) -> tuple[Floats, Floats]:
     """(row, feature) means over the links that have each row, and each row's relative noise.
 
-    The noise is greater where fewer links are present, as far as the links are independent.
+    The noise is greater where fewer links are present, as far as the links are independent. A link
+    that covers part of the time is centred on that part, so it is given the level that the others
+    have there: as far as they share their noise, or wholly if they are to be `joined` in one path.
     """
     rows = evidence.rows
     sums, (weight, square) = evidence.features[rows], evidence.weights[:, rows]
     excess, most = (sums[:, INFLUENCE] ** 2 - square).sum(), (weight**2 - square).sum()
     shared = min(max(excess / most, 0), 1) if most > 0 else 1
-    noise = np.sqrt(shared + (1 - shared) * square / weight**2)
-    return sums / weight[:, None], noise * np.mean(1 / noise)
+    variance = shared + (1 - shared) * square / weight**2
+    means = sums / weight[:, None]
+    if np.ptp(weight) > 1e-9 * weight.max():  # least squares, with a level for each link and unit
+        units, edges = evidence.units()
+        trust = 0.999 * (1 if joined else shared / variance.mean())
+        centring = trust * evidence.centring[np.ix_(units, units)]
+        totals, of_units = (np.add.reduceat(each, edges[:-1]) for each in (weight, sums))
+        levels = np.linalg.solve(np.diag(totals) - centring, of_units)
+        means += np.repeat(centring @ levels / totals[:, None], np.diff(edges), axis=0)
+    return means, np.sqrt(variance) * np.mean(variance**-0.5)
 
 
 def mean_link(evidence: Evidence) -> Features:
     """The links' mean as one more link, on the `rows`, with a steady variance."""
     means, noise = mean_rows(evidence)
+    means -= np.average(means, axis=0, weights=1 / noise)
     means /= noise[:, None]
-    means -= means.mean(axis=0)
     r, inflation = evidence.totals[2:] / evidence.totals[1]
     influence = means[:, MOMENTS - 1] - r * (means[:, 2] + means[:, 3]) / 2
     deviation = influence.std() / (1 - r * r) if influence.std() > 1e-6 else 1.0
