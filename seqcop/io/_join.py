@@ -18,6 +18,7 @@ from seqcop.io._stamps import (
     best_alignment,
     is_dated,
     kind_of,
+    on_one_clock,
     period_keys,
     period_starts,
     shared,
@@ -32,9 +33,8 @@ _MONTH = pd.Timedelta(days=28)
 
 def joined(parts: Sequence[Part], options: ReadOptions) -> Part:
     """The parts at the times that they all have."""
-    if options.align == "hour":
-        parts = _on_one_clock(parts)
     if options.align:
+        parts = _on_one_clock(parts, options.align)
         names = [str(name) for part in parts for name in part.series] if options.aggregate else []
         hows = dict(zip(names, aggregates_of(options.aggregate or {}, names), strict=True))
         parts = [piece for part in parts for piece in _one_row_a_period(part, options.align, hows)]
@@ -67,19 +67,17 @@ def joined(parts: Sequence[Part], options: ReadOptions) -> Part:
     return replace(first, data=data, asked=asked)
 
 
-def _on_one_clock(parts: Sequence[Part]) -> Sequence[Part]:
-    """An hour is the same stretch of time in every zone, whereas a day is each place's own."""
-    times = list(map(_times, parts))
-    zones = {getattr(each, "tz", None) for each in times}
-    if None in zones:
-        if len(zones) > 1:
-            cause = "only some times have a zone, so the hours were paired as the clocks show them"
-            caution("unknown_zone", cause, "if the clocks differ, give all the times a zone")
+def _on_one_clock(parts: Sequence[Part], period: str | None) -> Sequence[Part]:
+    if period != "hour":
         return parts
-    if len(zones) == 1 and all(each.tz_localize(None).is_unique for each in times):
+    times = list(map(_times, parts))
+    if len({getattr(each, "tz", None) is None for each in times}) > 1:
+        cause = "only some times have a zone, so the hours were paired as the clocks show them"
+        caution("unknown_zone", cause, "if the clocks differ, give all the times a zone")
+    if (alike := on_one_clock(times, period)) is times:
         return parts
     warn("the hours were paired and labelled in UTC")
-    return [part.labelled(own.tz_convert("UTC")) for part, own in zip(parts, times, strict=True)]
+    return [part.labelled(own) for part, own in zip(parts, alike, strict=True)]
 
 
 def _times(part: Part) -> pd.Index:
@@ -237,7 +235,7 @@ def _advise_aligning(count: int, period: str, more: int) -> None:
 
 def _example(parts: Sequence[Part], period: str) -> str:
     """Two stamps that differ, though they fall in the same period."""
-    first, *others = parts
+    first, *others = _on_one_clock(parts, period)
     for other in others:
         a, b = _times(first), _times(other)
         if kind_of(a) != kind_of(b):

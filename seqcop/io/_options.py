@@ -11,7 +11,12 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 PERIODS = ("hour", "day", "week", "month", "quarter", "year")
 LAYOUTS = ("wide", "year-by-month", "time-across")
 
-TEXT, EXCEL, PARQUET, ARRAYS = "a text file", "an Excel workbook", "Parquet", "netCDF or zarr"
+TEXT, EXCEL, PARQUET, ARRAYS = (
+    "a text file",
+    "an Excel workbook",
+    "Parquet or Stata",
+    "netCDF or zarr",
+)
 _TABLES = {TEXT, EXCEL, PARQUET}
 _FORMATS_SERVED = {
     "encoding": {TEXT},
@@ -30,9 +35,10 @@ _CHOICES = {"date_order": DATE_ORDERS, "align": PERIODS, "layout": LAYOUTS, "tra
 class ReadOptions:
     """The options of the command and of `read`. `None` means: detect it.
 
-    The last five are the caller's: whether differences run between complete rows, whether a file
-    must give two series by itself, whether other files may hold some of `columns`, whether a file
-    may be caught while it grows, and the local time whose zone offset all rows are to take.
+    From `skip_gaps` on they are the caller's: whether differences run between complete rows, a file
+    must give two series by itself, other files may hold some of `columns`, and a file may be caught
+    while it grows; the local time whose zone offset all rows are to take; and whether times such as
+    1990.01 stay numbers, as they are in a monitor that an earlier release stored.
     """
 
     columns: tuple[str, ...] | None = None
@@ -54,6 +60,7 @@ class ReadOptions:
     among_others: bool = False
     growing: bool = False
     local_at: str | None = None
+    keeps_numbers: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

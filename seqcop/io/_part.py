@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from seqcop.core._errors import warn
+from seqcop.io._messages import refusal
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,19 @@ def margin_dim(array: xr.DataArray, dim: str) -> Hashable | None:
 
 def fold(name: str) -> str:
     """A name without the differences that people do not mean: case, spacing and underscores."""
+    name = name[1:-1] if name[:1] + name[-1:] == "<>" else name  # MetaTrader's and Stooq's <CLOSE>
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+
+
+def find(names: Iterable[Hashable], wanted: str, asker: str, what: str) -> Hashable:
+    """This name, or else this name in another case."""
+    names = list(names)
+    matches = [wanted] if wanted in names else [n for n in names if fold(str(n)) == fold(wanted)]
+    if len(matches) != 1:
+        fault = f"there is no {what} {wanted!r}; the file has {listed(names)}"
+        several = f"{wanted!r} matches {listed(matches)}; give its exact case"
+        raise refusal("`{asker}`: {fault}", asker=asker, fault=several if matches else fault)
+    return matches[0]
 
 
 def listed(names: Iterable[Hashable], most: int = 20) -> str:

@@ -40,13 +40,13 @@ def read(
     Parameters
     ----------
     path, *more
-        Delimited text (also gzipped or zipped), Excel, Parquet, netCDF or zarr, told apart by
-        content. Of several files, the times that all have are kept; files that continue the same
-        series are appended.
+        Delimited text (also gzipped or zipped), Excel, Parquet, Stata, netCDF or zarr, told apart
+        by content; `"tas_*.nc"` stands for all that match. Of several files, the times that all
+        have are kept; files that continue the same series are appended.
     columns
         The series, as a list or as `"a,b"`: by name in any letter case, or in a table by position
         from 1. `"file:name"` asks one file, and `"station:name"` one station of a long table. By
-        default, all but flags and constants.
+        default, all but flags, identifiers and constants.
     time
         The time column or dimension, or `"none"` to number the rows.
     transform
@@ -75,7 +75,7 @@ def read(
     date_order
         `"dmy"`, `"mdy"` or `"ymd"`, for dates such as 01/02/2024.
     sheet
-        The sheet of a workbook, by name or by number from 1. By default, the longest.
+        The sheet of a workbook, by name or by number from 1. By default, that with most numbers.
     header
         Whether a row names the columns. Without one, they are `column1`, `column2` and so on.
 

@@ -1,13 +1,16 @@
 """From files of any kind to one set of series: the reader behind the command and `read`."""
 
+import glob
+import os
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import PurePath
-from typing import cast
+from typing import Any, cast
 
+import pandas as pd
 import xarray as xr
 
 from seqcop.core._diagnostics import Diagnostic, message_of
@@ -30,10 +33,11 @@ def read_series(paths: Sequence[str], options: ReadOptions) -> tuple[Part, list[
 
     The notes are for the caller to show, so that a refusal is the only thing said.
     """
+    paths = [each for path in paths for each in _matches(path)]
     with _noting() as notes:
         parts = _parts(paths, options)
         if paths[1:]:
-            parts = _named_apart(appended(parts))
+            parts = _named_apart(appended(_with_like_dates(parts)))
         whole = _transformed(_in_order(joined(parts, options), options), options)
     return whole, notes
 
@@ -59,8 +63,10 @@ def _noting() -> Iterator[list[Diagnostic]]:
 
 
 def _parts(paths: Sequence[str], options: ReadOptions) -> list[Part]:
-    if twice := [path for path, count in Counter(paths).items() if count > 1]:
-        raise ValueError(f"the file {twice[0]!r} is given twice")
+    seen: dict[object, int] = {}
+    for place, path in enumerate(paths):
+        if seen.setdefault(_identity(path), place) != place:
+            raise ValueError(f"the file {path!r} is given twice")
     contents = [None if is_array_source(path) else content_of(path) for path in paths]
     formats = {ARRAYS if content is None else format_of(content) for content in contents}
     options.check_served(formats)
@@ -75,6 +81,39 @@ def _parts(paths: Sequence[str], options: ReadOptions) -> list[Part]:
             found = [read_arrays(path, own)] if content is None else read_table(content, stem, own)
         parts += [replace(part, origin=part.origin or repr(stem), stem=stem) for part in found]
     return parts
+
+
+def _matches(path: str) -> list[str]:
+    """The files that a pattern such as tas_*.nc stands for. Windows' shells leave that to us."""
+    local = os.path.expanduser(path)
+    return [path] if "://" in path or os.path.exists(local) else sorted(glob.glob(local)) or [path]
+
+
+def _identity(path: str) -> object:
+    """The same for each name of a file, such as those in another case on Windows and macOS."""
+    with suppress(OSError):
+        if (found := os.stat(os.path.expanduser(path))).st_ino:
+            return found.st_dev, found.st_ino
+    return path
+
+
+def _with_like_dates(parts: list[Part]) -> list[Part]:
+    """xarray gives a file that passes the year 2262 another type of dates than its neighbours."""
+
+    def is_far(times: Any) -> bool:
+        is_standard = getattr(times, "calendar", None) in ("standard", "proleptic_gregorian")
+        return is_standard and times.min().year > 1582
+
+    ordinary = [part for part in parts if isinstance(part.times, pd.DatetimeIndex)]
+    if not ordinary or not any(is_far(part.times) for part in parts):
+        return parts
+
+    def alike(part: Part) -> Part:
+        times: Any = part.times
+        times = times.to_datetimeindex(time_unit="us") if is_far(times) else times
+        return part.labelled(times.as_unit("us")) if isinstance(times, pd.DatetimeIndex) else part
+
+    return list(map(alike, parts))
 
 
 def _stems(paths: Sequence[str]) -> list[str]:

@@ -31,17 +31,35 @@ def period_starts(times: pd.Index, period: str) -> pd.Index | None:
 
 
 def as_dates(times: pd.Index) -> pd.Index | None:
-    """Labels such as 20240131 or ISO text, or seconds or milliseconds since 1970."""
+    """Labels such as 20240131 or ISO text, or counts from 1970."""
     numeric = times.dtype.kind in "iuf"
-    for unit, second in (("s", 1), ("ms", 1000)) if numeric else ():
-        if 3e8 * second < times.min() <= times.max() < 5e9 * second:
-            return pd.to_datetime(times, unit=unit)
+    if numeric and (dates := epoch_dates(times.to_numpy())) is not None:
+        return pd.DatetimeIndex(dates)
     if numeric and not 15e6 < times.min() <= times.max() < 23e6:
         return None
     try:
         return pd.to_datetime(times.astype(str).str.removesuffix(".0"), format="ISO8601")
     except ValueError:
         return None
+
+
+def epoch_dates(values: np.ndarray) -> np.ndarray | None:
+    """Seconds since 1970, or thousandths of them and so on. Before 1979, only round ones."""
+    for per_second in 1, 1e3, 1e6, 1e9:
+        seconds = values / per_second
+        if 3e8 < seconds.max() < 5e9 and (seconds.min() > 3e8 or not (seconds % 1800).any()):
+            return np.round(values * (1e6 / per_second)).astype(np.int64).astype("datetime64[us]")
+    return None
+
+
+def on_one_clock(indexes: Sequence[pd.Index], period: str | None) -> Sequence[pd.Index]:
+    """An hour is the same stretch of time in every zone, whereas a day is each place's own."""
+    zones = {getattr(times, "tz", None) for times in indexes}
+    if period != "hour" or None in zones:
+        return indexes
+    if len(zones) == 1 and all(times.tz_localize(None).is_unique for times in indexes):
+        return indexes
+    return [times.tz_convert("UTC") for times in indexes]
 
 
 def _model_start(time: Any, period: str) -> Any:
@@ -89,7 +107,7 @@ def best_alignment(indexes: Sequence[pd.Index]) -> tuple[str, int] | None:
         return None
     # Days may also share their hours, and months their weeks, but that is not what they mean.
     for period in sorted(PERIODS, key=lambda period: period in ("hour", "week")):
-        starts = [period_starts(times, period) for times in indexes]
+        starts = [period_starts(times, period) for times in on_one_clock(indexes, period)]
         if all(each is not None and each.is_unique for each in starts):
             count = len(shared([period_keys(each) for each in starts]))
             best, most = (period, count) if count > most else (best, most)

@@ -151,6 +151,8 @@ def _from_frame(frame: pd.DataFrame, dim: Hashable | None) -> Panel:
     check_not_stacked(frame.index)
     labels, values = labels_of(frame.index), np.empty(frame.shape)
     for j, (name, column) in enumerate(frame.items()):
+        if column.dtype.kind == "O" and pd.api.types.infer_dtype(column.dropna()) == "decimal":
+            column = column.astype(object).where(column.notna(), np.nan).astype(float)
         if column.dtype == object and not any(isinstance(cell, str | bytes) for cell in column):
             column = column.convert_dtypes() if column.notna().any() else column.astype(float)
         if column.dtype.kind not in _NUMERIC:

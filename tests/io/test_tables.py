@@ -274,7 +274,7 @@ REFUSED = {
     "empty": ("", {}, "no rows of data"),
     "header only": ("date,a,b\n", {}, "no rows of data"),
     "bad first cell": (CSV.replace(",0.5,", ",ca. 1,"), {}, "'a', line 2: 'ca. 1'.*--missing"),
-    "bad last cell": (CSV.replace("990.0", "<5"), {}, "'b', line 9: '<5'"),
+    "bad last cell": (CSV.replace("990.0", "~5"), {}, "'b', line 9: '~5'"),
     "bad cell, no header": (BODY.replace(",0.5,", ",x,"), {}, "line 1: 'x'"),
     "bad first date": (CSV.replace("1999-12-28", "soon"), {}, "line 2: 'soon'"),
     "bad last date": (CSV.replace("2000-01-04", "2000-02-30"), {}, "line 9: '2000-02-30'"),

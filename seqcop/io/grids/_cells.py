@@ -50,6 +50,20 @@ def on_one_grid(pieces: Sequence[xr.Dataset], dim: str) -> xr.Dataset:
     return merged.drop_attrs(deep=False).unify_chunks()
 
 
+def on_grid_of(series: xr.Dataset, first: xr.Dataset, dim: str) -> xr.Dataset:
+    """A later piece of the same variables with the first one's labels, in its order."""
+    series = xr.Dataset({name: _like(array, first[name], dim) for name, array in series.items()})
+    same = [own for own in first.indexes if own != dim and own in series.indexes]
+    return series.sel(
+        {
+            own: first[own]
+            for own in same
+            if not series.indexes[own].equals(first.indexes[own])
+            and _same_labels(series[own], first[own])
+        }
+    )
+
+
 def _like(array: xr.DataArray, other: xr.DataArray, dim: str) -> xr.DataArray:
     """The array with the other's names and labels, where those are the same but for spelling."""
     for own in [own for own in array.dims if own != dim]:
@@ -95,7 +109,9 @@ def _same_labels(a: xr.DataArray, b: xr.DataArray) -> bool:
         return False
     first, second = np.sort(a.values), np.sort(b.values)
     if "f" in (a.dtype.kind, b.dtype.kind) and {a.dtype.kind, b.dtype.kind} <= set("iuf"):
-        return bool(np.allclose(first, second, rtol=1e-6, atol=1e-6))  # single precision
+        # One file may hold them rounded, or in single precision.
+        slack = np.diff(first).min() / 100 if a.size > 1 else 1e-4
+        return bool(np.allclose(first, second, rtol=1e-6, atol=slack))
     return first.tolist() == second.tolist()
 
 

@@ -12,6 +12,7 @@ import xarray as xr
 
 from seqcop.core._errors import warn
 from seqcop.io._messages import caution
+from seqcop.io.grids._classic import check_whole
 from seqcop.io.grids._codes import declare_unwritten, without_unwritten_times
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
@@ -46,6 +47,8 @@ def open_dataset(path: str) -> tuple[xr.Dataset, Any]:
     location = Location.of(path)
     magic = _magic(Path(location.address)) if location.is_local else b""
     options: dict[str, Any] = {"engine": "zarr"}
+    if magic.startswith(b"CDF"):
+        check_whole(location.address)
     if magic in NETCDF:
         options, what = {"engine": _netcdf_engine(magic)}, "netCDF; it may be damaged or cut short"
     elif read_manifest(location):

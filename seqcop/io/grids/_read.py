@@ -1,6 +1,6 @@
 """Choosing the time and the series in a netCDF file or a zarr store."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,13 @@ from dask.base import tokenize
 from seqcop.core._errors import warn
 from seqcop.io._messages import refusal
 from seqcop.io._options import ReadOptions
-from seqcop.io._part import Part, fold, listed, margin_dim, oldest_first
+from seqcop.io._part import Part, find, fold, listed, margin_dim, oldest_first
 from seqcop.io.grids._cells import on_one_grid, probe, with_named_cells
 from seqcop.io.grids._codes import masked, warn_of_codes
 from seqcop.io.grids._open import open_dataset
+from seqcop.io.grids._times import along_one_time, stamped_at_starts, with_time
 from seqcop.panel._conventions import descriptions, with_versions_merged
 
-_TIME_NAMES = ("t", "times", "date", "dates", "year", "years", "month", "day")
 _CHUNK_BYTES = 2**26
 
 
@@ -26,71 +26,38 @@ def read_arrays(path: str, options: ReadOptions) -> Part:
     dataset, version = open_dataset(path)
     if not dataset.dims:
         raise ValueError("the file has no variables at its root; groups within it are not read")
-    dataset, dim = _with_time(dataset, options.time)
+    dataset, dim = with_time(along_one_time(dataset, options.time, version), options.time)
+    dataset = stamped_at_starts(dataset, dim)
     dataset = with_named_cells(dataset, dim)
     dataset = dataset.squeeze([d for d, size in dataset.sizes.items() if size == 1 and d != dim])
-    dataset = with_versions_merged(_chunked(dataset, dim, version, options.missing), [dim])
-    part = _chosen(dataset, dim, options)
+    dataset, notes = _chunked(dataset, dim, version, options.missing)
+    part = _chosen(with_versions_merged(dataset, [dim]), dim, options)
     data = part.data
+    for name in data if isinstance(data, xr.Dataset) else [data.name]:
+        if found := notes.get(name):
+            warn(found)
     if isinstance(data, xr.Dataset) and len({frozenset(each.dims) for each in data.values()}) > 1:
         data = on_one_grid([data], dim)
     warn_of_codes(probe(data if isinstance(data, xr.Dataset) else data.to_dataset(), dim))
     return oldest_first(part.holding(data))
 
 
-def _with_time(dataset: xr.Dataset, time: str | None) -> tuple[xr.Dataset, str]:
-    """Find the time dimension, and label it as asked."""
-    if time is None or time.lower() == "none":
-        dim = _time_dim(dataset)
-        if time is not None:
-            return dataset.drop_vars(dim, errors="ignore"), dim
-        dates = [name for name in _along(dataset, dim) if _holds_dates(dataset.variables[name])]
-        name = dates[0] if dim not in dataset.coords and len(dates) == 1 else dim
-    else:
-        vectors = [name for name, variable in dataset.variables.items() if variable.ndim == 1]
-        name = _find(dict.fromkeys([*dataset.dims, *vectors]), time, "time", "dimension")
-        dim = str(name if name in dataset.dims else dataset[name].dims[0])
-    if name != dim:
-        dataset = dataset.assign_coords({dim: dataset[name].values}).drop_vars([name])
-    return dataset, dim
+def _chunked(
+    dataset: xr.Dataset, dim: str, version: Any, missing: tuple[str, ...]
+) -> tuple[xr.Dataset, dict[Hashable, str | None]]:
+    """Whole series to a chunk, under Dask names that let a later run resume a store.
 
-
-def _along(dataset: xr.Dataset, dim: Hashable) -> list[Hashable]:
-    return [name for name, variable in dataset.variables.items() if variable.dims == (dim,)]
-
-
-def _holds_dates(variable: xr.Variable) -> bool:
-    return variable.dtype.kind == "M" or " since " in str(variable.encoding.get("units"))
-
-
-def _time_dim(dataset: xr.Dataset) -> str:
-    dims = [str(dim) for dim in dataset.dims]
-    dated = [d for d in dims if any(_holds_dates(dataset.variables[n]) for n in _along(dataset, d))]
-    for candidates in (
-        [dim for dim in dims if fold(dim) == "time"],
-        [dim for dim in dims if dataset[dim].attrs.get("axis") == "T"],
-        dated,
-        [dim for dim in dims if fold(dim) in _TIME_NAMES],
-        [dim for dim in dims if fold(dim) != "margin"],
-    ):
-        if len(candidates) == 1:
-            return candidates[0]
-    raise refusal(
-        "say with `time=` which dimension is the time; the file has {names}", names=listed(dims)
-    )
-
-
-def _chunked(dataset: xr.Dataset, dim: str, version: Any, missing: tuple[str, ...]) -> xr.Dataset:
-    """Whole series to a chunk, under Dask names that let a later run resume a store."""
-    lazy = {}
+    The notes on each variable are for those that are chosen.
+    """
+    lazy, notes = {}, {}
     for name, array in dataset.items():
         if dim in array.dims and array.dtype.kind in "biuf" and array.size:
             wanted = tuple(-1 if own in (dim, "margin") else "auto" for own in array.dims)
             chunks = normalize_chunks(wanted, array.shape, _CHUNK_BYTES, np.dtype(np.float64))
             sizes = dict(zip(array.dims, chunks, strict=True))
             whole = array.variable.chunk(sizes, name=f"read-{tokenize(version, name, chunks)}")
-            lazy[name] = masked(whole, missing)
-    return dataset.assign(lazy).unify_chunks()
+            lazy[name], notes[name] = masked(whole, str(name), dim, missing)
+    return dataset.assign(lazy).unify_chunks(), notes
 
 
 def _chosen(dataset: xr.Dataset, dim: str, options: ReadOptions) -> Part:
@@ -147,18 +114,7 @@ def _find_all(names: list[Any], options: ReadOptions) -> dict[Any, str]:
         columns = tuple(column for column in columns if fold(column) in folded) or columns
     found: dict[Any, str] = {}
     for column in columns:
-        if (name := _find(names, column, "columns", "variable")) in found:
+        if (name := find(names, column, "columns", "variable")) in found:
             raise refusal("`columns` lists {name!r} twice", name=name)
         found[name] = column
     return found
-
-
-def _find(names: Iterable[Hashable], wanted: str, asker: str, what: str) -> Hashable:
-    """This name, or else this name in another case."""
-    names = list(names)
-    matches = [wanted] if wanted in names else [n for n in names if fold(str(n)) == fold(wanted)]
-    if len(matches) != 1:
-        fault = f"there is no {what} {wanted!r}; the file has {listed(names)}"
-        several = f"{wanted!r} matches {listed(matches)}; give its exact case"
-        raise refusal("`{asker}`: {fault}", asker=asker, fault=several if matches else fault)
-    return matches[0]

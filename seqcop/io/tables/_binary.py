@@ -1,4 +1,4 @@
-"""From Excel workbooks and Parquet files to cells."""
+"""From workbooks, Parquet and Stata files to cells."""
 
 import io
 import warnings
@@ -8,11 +8,12 @@ import pandas as pd
 
 from seqcop.io._messages import note, refusal
 from seqcop.io._options import ReadOptions
-from seqcop.io.tables._cells import Column, Row, StoredNumber, missing_spellings
+from seqcop.io.tables._cells import Column, Row, StoredNumber, missing_spellings, spread
+from seqcop.io.tables._numbers import is_number
 
 
 def excel_rows(data: bytes, sheet: str | None) -> list[Row]:
-    """The rows of the sheet with this name or number, or else of the fullest sheet."""
+    """The rows of the sheet with this name or number, or else of the one with most numbers."""
     try:
         import openpyxl
     except ImportError:
@@ -27,10 +28,10 @@ def excel_rows(data: bytes, sheet: str | None) -> list[Row]:
         raise ValueError("the file is not a readable .xlsx workbook; save it as one") from error
     names = ", ".join(map(repr, sheets))
     if sheet is None:
-        fullest = max(sheets, key=lambda name: len(sheets[name]))
+        fullest = max(sheets, key=lambda name: _count_of_numbers(sheets[name]))
         if sum(map(bool, sheets.values())) > 1:
             note(
-                "read {fullest!r}, the longest of the sheets {names}; `sheet=` picks another",
+                "read {fullest!r}, the fullest of the sheets {names}; `sheet=` picks another",
                 fullest=fullest,
                 names=names,
             )
@@ -46,16 +47,38 @@ def excel_rows(data: bytes, sheet: str | None) -> list[Row]:
     return choices[wanted]
 
 
-def parquet_columns(data: bytes, options: ReadOptions) -> list[Column]:
-    """The columns, led by the stored index if there is one."""
+def _count_of_numbers(rows: list[Row]) -> float:
+    sample = spread(rows)
+    return (
+        sum(is_number(cell) for row in sample for cell in row.cells)
+        * len(rows)
+        / max(1, len(sample))
+    )
+
+
+def stata_frame(data: bytes) -> pd.DataFrame:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about encodings and leap seconds
+            return pd.read_stata(io.BytesIO(data), convert_categoricals=False)
+    except Exception as error:  # a damaged file fails in struct, NumPy or pandas' own ways
+        raise ValueError(
+            "the Stata file is damaged, cut short or too new; export it as CSV"
+        ) from error
+
+
+def parquet_frame(data: bytes) -> pd.DataFrame:
     try:
         import pyarrow.parquet
     except ImportError:
         raise ValueError("Parquet files need pyarrow: pip install pyarrow") from None
     try:
-        frame = pyarrow.parquet.ParquetFile(io.BytesIO(data)).read().to_pandas()
+        return pyarrow.parquet.ParquetFile(io.BytesIO(data)).read().to_pandas()
     except (pyarrow.ArrowException, OSError) as error:
         raise ValueError("the Parquet file is damaged or cut short") from error
+
+
+def frame_columns(frame: pd.DataFrame, options: ReadOptions) -> list[Column]:
+    """The columns, led by the stored index if there is one."""
     if frame.empty:
         raise ValueError("the file has no rows of data")
     if not frame.index.equals(pd.RangeIndex(len(frame))):

@@ -42,6 +42,7 @@ class Column:
     stored_dates: pd.DatetimeIndex | None = None
     meaning: str = ""  # such as "year", where the values or the neighbours show it
     parts: tuple[str, ...] = ()  # of a name such as ticker:field
+    measured_in: str = ""
 
     def __str__(self) -> str:
         return f"column {self.name!r}" if self.name else f"column {self.position}"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from seqcop.core._diagnostics import joined
 from seqcop.io._messages import note, option, refusal
@@ -12,6 +13,11 @@ from seqcop.io.tables._numbers import holds_numbers
 
 # Where each ticker or code has several columns, the first of these is its series.
 _PRICES = ("adj close", "adjusted close", "close", "close/last", "px last")
+_PRICE_OF = [
+    re.compile(rf"(.*\W)?{name}\W*") for name in (*_PRICES, "adjusted", "settle", "last", "price")
+]
+_OPEN = re.compile(r"(.*\W)?open\W*")
+_IDENTIFIER = re.compile(r".*(id|code)|(.* )?(no|nr|number)\.?|station|site|source")
 _MAIN_FIELDS = (*_PRICES, "obs value", "value")
 _FLAG_OF = re.compile(r"q (.+)|(.+) (?:cd|qc|flags?|attributes|quality)")
 
@@ -36,9 +42,14 @@ def matching(table: Sequence[Column], name: str, positions: bool = True) -> list
         [column for column in table if column.name == name]
         or [column for column in table if fold(column.name) == folded]
         or [column for column in table if folded in map(fold, column.parts)]
-        or [column for column in table if pieces <= set(map(fold, column.parts))]
+        or [column for column in table if pieces <= set(map(fold, _keys(column)))]
         or [column for column in table if positions and str(column.position) == name.strip()]
     )
+
+
+def _keys(column: Column) -> list[str]:
+    """The parts of a name, and those of a key such as Eurostat's M,PC,DE."""
+    return [*column.parts, *(key for part in column.parts for key in part.split(","))]
 
 
 def _absent(table: Sequence[Column], name: str, asker: str) -> ValueError:
@@ -74,15 +85,34 @@ def asked_for(table: Sequence[Column], options: ReadOptions) -> dict[Column, str
 
 def by_default(series: Sequence[Column], options: ReadOptions) -> list[Column]:
     """The series that are read when none is asked for."""
-    series = _without_descriptions(series, fewest=1 + options.needs_two)
-    named = {fold(column.name): column for column in series}
-    price = next((named[name] for name in _PRICES if name in named), None)
-    if price and options.among_others and "open" in named:
+    series = _without_descriptions(_without_identifiers(series), fewest=1 + options.needs_two)
+    names = [fold(column.name) for column in series]
+    prices = (c for name in _PRICE_OF for c in series if name.fullmatch(fold(c.name)))
+    has_one_open = sum(bool(_OPEN.fullmatch(name)) for name in names) == 1
+    if options.among_others and has_one_open and (price := next(prices, None)):
         note("took {name!r} as the file's series; `columns=` chooses others", name=price.name)
         return [price]
     main = _main([column for column in series if column.parts])
     _check_one_kind(main)
     return [column for column in series if not column.parts or column in main]
+
+
+def _without_identifiers(series: Sequence[Column]) -> Sequence[Column]:
+    """Without whole numbers that are named like labels, and seldom change or only ever rise."""
+
+    def identifies(column: Column) -> bool:
+        cells = list(filter(None, column.cells))
+        if not _IDENTIFIER.fullmatch(fold(column.name)) or not "".join(cells).isdecimal():
+            return False
+        steps = [int(late) - int(early) for early, late in pairwise(cells)]
+        return len(steps) >= 10 and (0 < 20 * sum(map(bool, steps)) < len(steps) or min(steps) > 0)
+
+    left_out = list(filter(identifies, series))
+    if not 0 < len(left_out) < len(series):
+        return series
+    names = listed(column.name for column in left_out)
+    note("left out {names}, as identifiers; `columns=` takes any column", names=names)
+    return [column for column in series if column not in left_out]
 
 
 def _without_descriptions(series: Sequence[Column], fewest: int) -> Sequence[Column]:
@@ -161,6 +191,10 @@ def names_of(series: Sequence[Column], asked: dict[Column, str]) -> dict[Column,
             )
         parts = [column.parts[place] for place in varying or [0]] if column.parts else []
         names[column] = ":".join(filter(None, parts)) or column.name or f"column{column.position}"
+        # A series that one part of its key was enough to ask for goes by that part.
+        if column.parts and list(asked.values()).count(entry := asked.get(column, "")) == 1:
+            keys = (key for key in names[column].split(",") if fold(key) == fold(entry))
+            names[column] = next(keys, names[column])
     first: dict[str, Column] = {}
     for column, name in list(names.items()):
         if (earlier := first.setdefault(name, column)) is column:

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import sys
 import zipfile
 import zlib
@@ -10,12 +11,22 @@ from pathlib import Path
 from seqcop.io._options import EXCEL, PARQUET, TEXT, ReadOptions
 from seqcop.io._part import listed
 from seqcop.io.grids._open import NETCDF
-from seqcop.io.tables._binary import excel_rows, parquet_columns
+from seqcop.io.tables._binary import excel_rows, frame_columns, parquet_frame, stata_frame
 from seqcop.io.tables._cells import Grid
 from seqcop.io.tables._layout import find_columns
 from seqcop.io.tables._text import text_rows
 
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_STATA = re.compile(rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0")
+_OTHERS = {
+    b"GRIB": "GRIB; download it as netCDF, or convert it with cfgrib",
+    b"RDX": "R's own format; export it with write.csv",
+    b"X\n\0\0": "R's own format; export it with write.csv",
+    b"$FL": "an SPSS file; export it as CSV",
+    b"MATLAB": "a MATLAB file; export it as CSV or netCDF",
+    b"ARROW1": "a Feather file; save it as Parquet or CSV",
+    b"SQLite": "a database; export the table as CSV",
+}
 
 
 def content_of(source: str) -> bytes:
@@ -32,8 +43,9 @@ def content_of(source: str) -> bytes:
     data = _unzipped(data, source) if data.startswith(_ZIP) else data
     if data.startswith(NETCDF):
         raise ValueError(f"{source!r} holds netCDF, which must be a plain file; unpack or save it")
-    if data.startswith(b"GRIB") and 0 in data[:16]:
-        raise ValueError(f"{source!r} is GRIB; download it as netCDF, or convert it with cfgrib")
+    for magic, kind in _OTHERS.items():
+        if data.startswith(magic) and 0 in data[:200]:
+            raise ValueError(f"{source!r} is {kind}")
     return data
 
 
@@ -56,7 +68,7 @@ def _unzipped(data: bytes, source: str) -> bytes:
 def format_of(data: bytes) -> str:
     if data.startswith((_ZIP, _OLD_WORKBOOK)):
         return EXCEL
-    return PARQUET if data.startswith(b"PAR1") and 0 in data else TEXT
+    return PARQUET if (data.startswith(b"PAR1") and 0 in data) or _STATA.match(data) else TEXT
 
 
 def grid_of(data: bytes, options: ReadOptions) -> Grid:
@@ -65,6 +77,8 @@ def grid_of(data: bytes, options: ReadOptions) -> Grid:
     if format_of(data) == EXCEL:
         return find_columns(excel_rows(data, options.sheet), options, None)
     if format_of(data) == PARQUET:
-        return Grid(parquet_columns(data, options))
+        return Grid(
+            frame_columns((stata_frame if _STATA.match(data) else parquet_frame)(data), options)
+        )
     rows, delimiter = text_rows(data, options)
     return find_columns(rows, options, delimiter)

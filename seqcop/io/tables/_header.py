@@ -12,7 +12,10 @@ from seqcop.io.tables._numbers import is_number
 from seqcop.io.tables._shape import Shape, is_value
 from seqcop.io.tables._time import is_time_name
 
-_UNIT = re.compile(r"[(\[].*|.*[/%°].*|[ck]?m|mm|-|units?|\d+[sdn]")
+_UNIT = re.compile(
+    r"[(\[].*|.*[/%°].*|-|(?i:units?|deg.{0,5}|[ck]?m|mm|ft|in|mi|nmi|[hk]?pa|mb(ar)?|[mk]?[gw]|kw?h"
+    r"|cfs|cumecs|pp[mb]|psu|ntu|kts?|knots|mph|s|secs?|mi?n|hr?|dy|mo|yr)|[CFK]|\d+[sdn]"
+)
 
 
 def find_header(
@@ -99,12 +102,25 @@ def names_in(header: Row, width: int) -> list[str]:
     return names
 
 
+def units_in(rows: list[Row], shape: Shape) -> list[str]:
+    """Of the rows between the names and the data, the cells of one that mostly gives units."""
+    for row in rows:
+        cells = names_in(row, shape.width)
+        filled = [cell for cell in cells[1:] if cell and not re.fullmatch(r"\d+[sdn]", cell)]
+        if 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= len(filled) > 0:
+            return [cell.strip("()[]") for cell in cells]
+    return []
+
+
 def opens_with_labels(body: list[Row], names: list[str], shape: Shape) -> bool:
     labels = [row.cells[0] for row in body]
     if not any(row.cells[shape.width - 1 :] > [""] for row in body):
         return False  # only a trailing delimiter
     if all(map(str.isdigit, labels)):
-        return len(set(labels)) == len(labels) and not is_time_name(names[0])
+        are_times = (
+            is_time_name(names[0]) and int(labels[0]) >= 1000 and is_number(body[0].cells[1])
+        )
+        return len(set(labels)) == len(labels) and not are_times
     clock_follows = all(":" in cell for cell in shape.samples.get(1, [""]))
     return not is_number(labels[0]) and (clock_follows or not is_time_name(names[0]))
 

@@ -8,7 +8,13 @@ from seqcop.io._messages import refusal
 from seqcop.io._options import ReadOptions
 from seqcop.io.tables._cells import Column, Grid, Row, missing_spellings
 from seqcop.io.tables._dates import are_months
-from seqcop.io.tables._header import find_header, names_in, opens_with_labels, second_header
+from seqcop.io.tables._header import (
+    find_header,
+    names_in,
+    opens_with_labels,
+    second_header,
+    units_in,
+)
 from seqcop.io.tables._shape import Shape, is_value
 from seqcop.io.tables._time import is_time_name
 
@@ -25,11 +31,12 @@ def find_columns(rows: list[Row], options: ReadOptions, delimiter: str | None) -
     if not body:
         raise ValueError("the file has no rows of data")
     parts: dict[int, tuple[str, str]] = {}
-    names, heading = [], {top}
+    names, units, heading = [], [], {top}
     if top is not None:
         names = names_in(rows[top], shape.width)
         second, parts = second_header(rows, top, start, names, shape)
         heading.add(second)
+        units = units_in(rows[top + 1 : start], shape) if second is None else []
         # Below a header of two rows, pandas gives the time's name a row of its own.
         label, *rest = rows[start - 1].cells
         if start - 1 > top and is_time_name(label) and not any(rest) and rest:
@@ -49,13 +56,15 @@ def find_columns(rows: list[Row], options: ReadOptions, delimiter: str | None) -
             body = _without_remarks(body, width)
         _check_widths(body, width, shape.aligned, open_ended=are_months(names[1:13]))
     lines, columns = [row.line for row in body], []
-    transposed = zip_longest(names, *(row.cells for row in body), fillvalue="")
-    for field, (name, *texts) in enumerate(transposed):
+    transposed = zip_longest(names, units, *(row.cells for row in body), fillvalue="")
+    for field, (name, measure, *texts) in enumerate(transposed):
         cells = ["" if text.lower() in shape.missing else text for text in texts]
         if name or any(texts):
             own = parts.get(field, ())
             name = ":".join(own) or (name if names else f"column{field + 1}")
-            columns.append(Column(name, field + 1, cells, lines, unit, parts=own))
+            columns.append(
+                Column(name, field + 1, cells, lines, unit, parts=own, measured_in=measure)
+            )
     return Grid(columns, delimiter, rows[:start], rows[stop:])
 
 

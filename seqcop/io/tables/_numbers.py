@@ -5,12 +5,13 @@ import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from decimal import Decimal
+from itertools import filterfalse
 
 import numpy as np
 
 from seqcop.core._errors import warn
 from seqcop.core._missing import likely_code
-from seqcop.io._messages import caution_of_code, note, option
+from seqcop.io._messages import caution, caution_of_code, note, option
 from seqcop.io._options import listing_option
 from seqcop.io.tables._cells import Column, StoredNumber
 
@@ -22,6 +23,7 @@ _GRAMMAR = {
     for mark, group in (".,", ",.")
 }
 _CURRENCY = re.compile(r"(?:us|r)?[$€£¥₹₩₽]|\b(?:usd|eur|gbp|chf|jpy)\b")
+_LIMIT = re.compile(r"^(?:[<>]=?|[≤≥]) ?")
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2019", "--'")
 # Signs, and the statistical offices' letters for provisional, estimated, revised and the like.
 _FLAG = re.compile(r"(?:[*#\N{DAGGER}\N{DOUBLE DAGGER}]+| ?\([A-Za-z]\)| [deprsu]{1,3})$")
@@ -57,7 +59,7 @@ def to_number(cell: str, mark: str) -> float | None:
     text, sign = cell.lower(), 1
     if not _GRAMMAR[mark].fullmatch(text.removeprefix("-")):
         text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
-        text = _CURRENCY.sub("", text).replace("%", "", 1).strip()
+        text = _CURRENCY.sub("", _LIMIT.sub("", text)).replace("%", "", 1).strip()
         if negative := re.fullmatch(r"\((.*)\)|(.*)-|-(.*)", text):
             text, sign = "".join(negative.groups("")).strip(), -1
         else:
@@ -133,17 +135,42 @@ def margin_values(column: Column, mark: str, missing: Sequence[str]) -> np.ndarr
             raise text_fault(column, row)
         template = "is not a number; correct it, or declare it with {option}"
         raise column.fault(row, template, option=option("missing", cell))
-    for text in missing:
+    for text in filterfalse(_LIMIT.match, missing):
         code = to_number(text.strip(), ".") or to_number(text.strip(), mark)
         values[values == code] = np.nan
-    if "%" in "".join(column.cells):
+    joined = "".join(column.cells)
+    if "%" in joined:
         for row in np.flatnonzero(np.abs(values) > 0).tolist():
             if "%" not in column.cells[row] and not isinstance(column.cells[row], StoredNumber):
                 raise ValueError(f"{column.at(row)} has no % sign, unlike other cells; correct it")
     if (code := likely_code(values)) is not None:
         row = int((values == code).argmax())
         caution_of_code(column.at(row), column.cells[row])
+    for sign, marks in (1, "<≤"), (-1, ">≥"):
+        if any(mark in joined for mark in marks):
+            values = sign * _censored_alike(column, sign * values, tuple(marks))
     return values
+
+
+def _censored_alike(column: Column, values: np.ndarray, marks: tuple[str, ...]) -> np.ndarray:
+    """All that lies under the highest detection limit as one tie, at that limit.
+
+    A limit that changes would otherwise look like a change in the dependence. One that a few
+    diluted samples have would cost too much, so those samples count as missing.
+    """
+    rows = np.flatnonzero([cell.startswith(marks) for cell in column.cells])
+    few = max(1, np.isfinite(values).sum() // 50)
+    limit = np.sort(values[rows])[-1 - few] if len(rows) > few else np.nanmin(values)
+    if len(loose := rows[values[rows] > limit]):
+        cause = "{cell} is a rare detection limit, so it counts as missing, with any like it"
+        caution("rare_detection_limit", cause, cell=column.at(loose[0]))
+        values[loose] = np.nan
+    if len(rows := rows[values[rows] == limit]):
+        cause = "{cell} is a detection limit, so {count:,} values at or beyond it were tied there"
+        caution(
+            "detection_limit", cause, cell=column.at(rows[0]), count=int((values <= limit).sum())
+        )
+    return np.maximum(values, limit)
 
 
 def text_fault(column: Column, row: int, others: Sequence[str] = ()) -> ValueError:

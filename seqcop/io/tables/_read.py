@@ -80,7 +80,7 @@ def _read_blocks(
     for time, *columns in blocks:
         if series := [column for column in columns if column in names]:
             short = without_empty_rows([time, *series])
-            index = time_labels(short[time], [], options.date_order)[0]
+            index = time_labels(short[time], [], options)[0]
             own = {short[column]: names[column] for column in series}
             entries = {short[column]: asked[column] for column in series if asked}
             part = _part(index, own, entries, options, delimiter)
@@ -116,7 +116,7 @@ def _index(
     if time is None:
         return None, [], roles
     others = [column for column in roles if column is not time]
-    index, used = time_labels(time, others, options.date_order)
+    index, used = time_labels(time, others, options)
     guessed = options.time is None and roles[time] is Role.NUMERIC_TIME
     if guessed and time.name and index.dtype.kind != "M":
         note("took {time} as the time; if it is a series, list it in `columns=`", time=str(time))
@@ -140,7 +140,8 @@ def _part(
             numeric = [each.name for each in series if holds_numbers(each) and not each.is_constant]
             raise text_fault(column, column.first_filled, numeric)
         mark = options.decimal or decimal_mark(column, series, delimiter)
-        variables[name] = (dim, margin_values(column, mark, options.missing))
+        attrs = {"units": column.measured_in} if column.measured_in else {}
+        variables[name] = (dim, margin_values(column, mark, options.missing), attrs)
     labels = pd.RangeIndex(len(series[0].cells)) if index is None else index
     data = xr.Dataset(variables, {dim: labels.rename(dim)})
     return oldest_first(Part(data, dim, asked={names[c]: entry for c, entry in asked.items()}))

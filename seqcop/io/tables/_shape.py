@@ -14,10 +14,11 @@ _SUMMARY = re.compile(
     r"|count|std|stdev|sd)\b|.*:$",
     re.IGNORECASE,
 )
+_DOTTED = re.compile(r"\d\d\.\d\d\.\d\d")  # a time of day
 
 
 def is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell) or is_clock(cell)
+    return is_number(cell) or is_date(cell) or is_clock(cell) or bool(_DOTTED.fullmatch(cell))
 
 
 class Shape:

@@ -11,8 +11,10 @@ import pandas as pd
 
 from seqcop.core._errors import warn
 from seqcop.io._messages import refusal
+from seqcop.io._options import ReadOptions
 from seqcop.io.tables._cells import Column
 from seqcop.io.tables._dates import calendar_days, is_clock, is_date, month_number, parse_dates
+from seqcop.io.tables._instants import dates_in_numbers, packed_dates, through_clock_changes
 from seqcop.io.tables._numbers import evident_mark, is_number, loose_numbers
 
 _DATE_NAME = re.compile(r"(.* )?(dates?|datum|fecha|datetime|timestamp)|time|zeit|time period")
@@ -35,6 +37,8 @@ _PARTS = {
 _MONTH_CODES = {"DJFMAMJJASONDJ"[i : i + 3]: i + 1 for i in range(12)}
 _MONTH_CODES |= {f"M{month:02}": month for month in range(1, 13)}
 _QUARTER = re.compile(r"[Qq]0?([1-4])")
+_CLOCK_NAME = re.compile(r"time|(uhr)?zeit|h?ora|heure|tid|klo")
+_DOTTED_CLOCK = re.compile(r"(.*\d[ T])?((?:[01]?\d|2[0-4])\.[0-5]\d(\.[0-5]\d)?)$")
 _SECONDS = {"hour": 3600, "minute": 60}
 
 
@@ -60,6 +64,7 @@ def holds_dates(column: Column) -> bool:
 
 def mark_calendar_columns(table: list[Column]) -> list[Column]:
     """Recognise leading year, month and day columns by their values, whatever their names."""
+    table = [_with_colons(column, table[:i]) for i, column in enumerate(table)]
     for start, column in enumerate(table):
         if marked := _marked(table[start:]):
             table = table[:start] + marked
@@ -71,6 +76,26 @@ def mark_calendar_columns(table: list[Column]) -> list[Column]:
         else column
         for before, column in pairwise(table)
     ]
+
+
+def _with_colons(column: Column, before: list[Column]) -> Column:
+    """A time of day such as 18.30.00, which only its place tells from a date or a number."""
+    first = _DOTTED_CLOCK.fullmatch(column.cells[0])
+    if not first or not all(map(_DOTTED_CLOCK.fullmatch, filter(None, column.cells))):
+        return column
+    is_named = _CLOCK_NAME.fullmatch(_words(column.name))
+    if first[1]:
+        is_clock_time = is_date(first[1].strip(" T"))
+    else:
+        is_clock_time = (is_named or (first[3] and not all(map(is_date, column.cells)))) and any(
+            map(holds_dates, before[-1:])
+        )
+    if not is_clock_time:
+        return column
+    cells = [
+        _DOTTED_CLOCK.sub(lambda m: (m[1] or "") + m[2].replace(".", ":"), c) for c in column.cells
+    ]
+    return replace(column, cells=cells)
 
 
 def _marked(table: list[Column]) -> list[Column] | None:
@@ -112,7 +137,7 @@ def role_of(column: Column, first: bool) -> Role | None:
         return Role.NAMED_TIME
     if years and whole and first and np.ptp(values) + 1 == len(set(values)) == len(values):
         return Role.NUMERIC_TIME  # a run of years, in any order
-    if (ordered or regular) and (years or _packed_dates(values) is not None):
+    if (ordered or regular) and (years or packed_dates(values) is not None):
         return Role.NUMERIC_TIME
     if regular and step == 1 and values[0] in (0, 1):
         return Role.ROW_NUMBERS
@@ -124,11 +149,11 @@ def role_of(column: Column, first: bool) -> Role | None:
 
 
 def time_labels(
-    column: Column, others: Sequence[Column], order: str | None
+    column: Column, others: Sequence[Column], options: ReadOptions
 ) -> tuple[pd.Index, list[Column]]:
     """The labels in `column`, refined by calendar parts among `others`, and the columns used."""
     parts = {part: other for other in reversed(others) if (part := _part_of(other))}
-    labels, used = _labels(column, order), [column]
+    labels, used = _labels(column, options), [column]
 
     def take(part: str) -> np.ndarray:
         used.append(parts[part])
@@ -160,14 +185,16 @@ def time_labels(
             used.append(clock := parts["clock"])
             days = labels.to_numpy("datetime64[D]").astype(str)
             cells = [f"{day} {time}" for day, time in zip(days, clock.cells, strict=True)]
-            labels = parse_dates(replace(clock, cells=cells), None)
+            labels = parse_dates(replace(clock, cells=cells), None, options.local_at)
         for part in _SECONDS:
             if part in parts and "clock" not in parts:
                 labels += (take(part) * _SECONDS[part]).astype("timedelta64[s]")
+    if isinstance(labels, pd.DatetimeIndex) and labels.tz is None:
+        labels = through_clock_changes(labels, column)
     return labels.rename("-".join(each.name for each in used if each.name) or None), used
 
 
-def _labels(column: Column, order: str | None) -> pd.Index:
+def _labels(column: Column, options: ReadOptions) -> pd.Index:
     if not all(column.cells):
         row = column.cells.index("")
         raise refusal(
@@ -181,40 +208,24 @@ def _labels(column: Column, order: str | None) -> pd.Index:
         return pd.Index([int(cell[:4]) for cell in column.cells])  # water years such as 1990/91
     sample = column.sample()
     if 2 * sum(map(is_number, sample)) <= len(sample):
-        return parse_dates(column, order)
+        return parse_dates(column, options.date_order, options.local_at)
     values = _numbers(column)
     if not np.isfinite(values).all():
         row = int(np.isfinite(values).argmin())
         raise column.fault(row, "is not a time like the others; correct it, or see `time=`")
-    if (packed := _packed_dates(values)) is not None:
+    if (packed := packed_dates(values)) is not None:
         if np.isnat(packed).any():
             raise ValueError(
                 f"{column.at(int(np.isnat(packed).argmax()))} is not a date; correct it"
             )
         return pd.DatetimeIndex(packed)
     name = _words(column.meaning or column.name)
-    if _DATE_NAME.fullmatch(name) and name != "time" and 1e4 < values.min() <= values.max() < 8e4:
-        seconds = np.round(values * 86400).astype("timedelta64[s]")
-        dates = pd.DatetimeIndex(np.datetime64("1899-12-30", "us") + seconds)
-        warn(f"{column.at(0)} was read as a spreadsheet's number for {dates[0].date()}")
+    is_named_date = bool(_DATE_NAME.fullmatch(name)) and name != "time"
+    dates = None if options.keeps_numbers else dates_in_numbers(column, values, is_named_date)
+    if dates is not None:
         return dates
     whole = not (values % 1).any() and np.abs(values).max() < 2**63
     return pd.Index(values.astype(np.int64) if whole else values)
-
-
-def _packed_dates(values: np.ndarray) -> np.ndarray | None:
-    """Numbers such as 202401, 20240131 or 2024013118 as dates, if nearly all of them are."""
-    if (values % 1).any():
-        return None
-    for digits in 6, 8, 10, 12:
-        if 1500 <= values.min() / 10 ** (digits - 4) <= values.max() / 10 ** (digits - 4) < 2301:
-            full = values.astype(np.int64) * 10 ** (12 - digits) + 10_000 * (digits == 6)
-            month, day, hour, minute = (full // 10**power % 100 for power in (6, 4, 2, 0))
-            dates = calendar_days(full // 10**8, month, day)
-            dates += (60 * hour + minute).astype("timedelta64[m]")
-            dates[(hour > 24) | (minute > 59)] = np.datetime64("NaT", "s")
-            return dates if np.isnat(dates).mean() <= 0.1 else None
-    return None
 
 
 def _part_of(column: Column) -> str | None:
