@@ -12,6 +12,7 @@ from seqcop.core._diagnostics import Message
 from seqcop.core._errors import StoreError
 from seqcop.execution._scheduler import run_in_turn
 from seqcop.io.store._digest import COMMENTARY
+from seqcop.io.store._earlier_analyses import is_same_analysis
 from seqcop.io.store._encoding import decode, users_attrs
 from seqcop.io.store._graph import block_graphs
 from seqcop.io.store._location import Location
@@ -45,6 +46,9 @@ class Comparison:
     def may_have_chosen_otherwise(self) -> bool:
         """Whether another release made the store, by this same call of a function that chooses."""
         then, entries = self._then, self._plan.entries
+        is_first = self._old.attrs.get("seqcop_version") == "0.1.0" and not self._is_same_release
+        if is_first and is_same_analysis(self._location, self._old, self._plan, _agree):
+            return True
         if not then or self._is_same_release or not entries.keys() >= set(self._old.members):
             return False
         if then.analysis:

@@ -18,6 +18,7 @@ from released_stores import (
     WATCH,
     cells,
     save_but_the_last_blocks,
+    table,
     watched,
 )
 from samples import ROOT, forbid_computing, stocks_and_oil
@@ -100,6 +101,18 @@ def test_a_released_analysis_opens_whole(released):
     with pytest.raises(StoreError, match="another computation"):
         save(LATER_CALLS["analyze"](seed=1), store)
     xr.testing.assert_identical(save(stored, store), stored)
+
+
+def test_a_released_analysis_is_known_by_its_options_and_ranks(released, caplog):
+    store, options = released("4eada2a", "analyze"), {"n_resamples": 99, "rng": 1}
+    before = open_store(store).compute()
+    for compute in (True, False):
+        again = save(seqcop.analyze(table(0), **options, compute=compute), store)
+        xr.testing.assert_identical(again, before)
+    assert "as another release of seqcop did it" in caplog.text
+    for other in ({"n_resamples": 199}, {"level": 0.1}, {"min_size": 12}, {"target": "kendall"}):
+        with pytest.raises(StoreError, match="another computation"):
+            save(seqcop.analyze(table(0), **options | other), store)
 
 
 def test_a_released_monitor_goes_on(released):
