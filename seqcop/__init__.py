@@ -38,7 +38,9 @@ if _TYPE_CHECKING:
     from seqcop.preparation._by_season import by_season
     from seqcop.preparation._differences import differences
     from seqcop.preparation._prepare import prepare
+    from seqcop.stability._path import dependence_path
     from seqcop.stability._test import stability_test
+    from seqcop.stability._trend import trend_test
 
 # Each name is imported on first use, so that the command's help and errors come at once.
 _HOMES = {
@@ -59,6 +61,7 @@ _HOMES = {
     "by_season": "preparation._by_season",
     "changepoint_test": "changes._changepoint",
     "confidence_band": "copula._scan",
+    "dependence_path": "stability._path",
     "differences": "preparation._differences",
     "empirical_copula": "copula._estimators",
     "example": "io._examples",
@@ -79,6 +82,7 @@ _HOMES = {
     "segment": "changes._segment",
     "sequential_process": "copula._process",
     "stability_test": "stability._test",
+    "trend_test": "stability._trend",
     "with_standard_dates": "io._calendars",
 }
 
@@ -103,6 +107,7 @@ __all__ = [
     "by_season",
     "changepoint_test",
     "confidence_band",
+    "dependence_path",
     "differences",
     "empirical_copula",
     "example",
@@ -123,6 +128,7 @@ __all__ = [
     "segment",
     "sequential_process",
     "stability_test",
+    "trend_test",
     "validity",
     "with_standard_dates",
 ]

@@ -19,11 +19,19 @@ from seqcop.core._types import Flags, Floats, Integers
 from seqcop.execution._block import Block
 from seqcop.execution._executor import Cells
 from seqcop.execution._stages import Stage, apply
+from seqcop.panel._elapsed import elapsed
+from seqcop.stability._course import COURSES
+from seqcop.stability._path import COURSE_FIELDS, PATH_FIELDS, unconditional_path
 from seqcop.stability._test import change_after
 
 MOST_RESAMPLES = 2**18
 _SPARE = 3  # times the replicates that would just do
-_OF_CHANGES = ("start_low", "start_high", "pvalue")  # columns that one regime leaves empty
+_OF_CHANGES = (
+    "start_low",
+    "start_high",
+    "pvalue",
+    "support",
+)  # columns that one regime leaves empty
 _LEAST = 10  # p-values within so many replicates' worth count as the least
 
 
@@ -36,14 +44,19 @@ class Rounds(NamedTuple):
     most_resamples: Stage
 
     def described(self, is_changed: Any, length: int) -> Stage:
-        """Each cell's table of `length` regimes, and its main change or else the likeliest."""
-        describe = partial(_described, self.method, length)
-        return apply("describe", describe, self.found, self.cells.given(is_changed))
+        """Each cell's table of `length` regimes, its course, and its main or likeliest change."""
+        cells, panel = self.cells, self.cells.panel
+        describe = partial(_described, self.method, length, not panel.cell_dims)
+        times = cells.constant(elapsed(panel.labels, panel.numbered).times)
+        return apply("describe", describe, self.found, cells.given(is_changed), times)
 
 
 def in_rounds(cells: Cells, method: Method, rate: float | None) -> Rounds:
     """`rate` is the false discovery rate to prepare for, if more replicates may be drawn."""
-    count, first = method.settings.resampling.count, cells.map("test", partial(_first, method))
+    count, first = (
+        method.settings.resampling.count,
+        cells.map("test", partial(_first, method, not cells.panel.cell_dims)),
+    )
     if rate is None or cells.count == 1:
         return Rounds(cells, method, first, cells.constant(count))
     counts = cells.pool("least", np.add, apply("count", partial(_counts, count), first))
@@ -51,10 +64,10 @@ def in_rounds(cells: Cells, method: Method, rate: float | None) -> Rounds:
     return Rounds(cells, method, apply("finer", partial(_finer, method), first, drawn), drawn)
 
 
-def _first(method: Method, block: Block) -> Found:
+def _first(method: Method, is_single: bool, block: Block) -> Found:
     found = method.test(block, method.settings.resampling.count)
-    whole = one_regime(block.ranked) | {"estimate": found.pop("estimate")}
-    kept = found["is_open"] | (found["pvalue"] <= method.level)
+    whole = one_regime(block.ranked, method.confidence_level) | {"estimate": found.pop("estimate")}
+    kept = found["is_open"] | (found["pvalue"] <= (1 if is_single else method.level))
     likeliest = change_after(block.ranked, found["n_before"])
     return found | {"whole": whole, "likeliest": likeliest, "kept": kept, "block": block.only(kept)}
 
@@ -82,8 +95,12 @@ def _finer(method: Method, found: Found, count: int) -> Found:
     return found
 
 
-def _described(method: Method, length: int, found: Found, is_changed: Flags) -> dict[str, Floats]:
+def _described(
+    method: Method, length: int, is_single: bool, found: Found, is_changed: Flags, times: Floats
+) -> dict[str, Any]:
+    """Only a single series has a path if it did not change, and keeps it along time."""
     is_tested = ~np.isnan(found["pvalue"])
+    is_changed = is_changed & (found["pvalue"] <= method.level)  # not just in one of its pairs
     fields = {name: np.full((len(is_tested), length), np.nan) for name in _OF_CHANGES}
     for name, values in found["whole"].items():
         fields[name] = np.full((len(values), length, *values.shape[1:]), np.nan)
@@ -91,17 +108,37 @@ def _described(method: Method, length: int, found: Found, is_changed: Flags) -> 
     fields["changed"], fields["n_segments"] = np.zeros((len(is_tested), length)), 1.0 * is_tested
     main = {f"changepoint_{end}": np.full(len(is_tested), np.nan) for end in ("low", "high")}
     main |= {name: values.copy() for name, values in found["likeliest"].items() if name != "n_obs"}
+    course = _no_courses(len(is_tested), len(times) if is_single else 0)
 
     by_cell = {name: values for name, values in found.items() if isinstance(values, np.ndarray)}
     for place, i in enumerate(np.flatnonzero(found["kept"])):
-        if is_changed[i]:
+        if is_single and not is_changed[i]:
+            path = unconditional_path(method.confidence_level, found["block"].series(place), times)
+        elif is_changed[i]:
             own = {name: values[i] for name, values in by_cell.items()}
-            table = method.regimes(found["block"].series(place), own, length)
+            table, path = method.describe(found["block"].series(place), own, length, times)
             nearest = 1 + int(np.argmin(np.abs(table["start"][1:] - main["changepoint"][i])))
             for name, value in change_in(table, nearest).items():
                 if name in main:
                     main[name][i] = value
             for name, values in padded(table, length).items():
                 fields[name][i] = values
+        else:
+            continue
+        for name, values in course.items():
+            values[i] = path[name]
+    course["course"][is_tested & ~is_changed] = "steady"
     fields["changed"] = np.nan_to_num(fields["changed"])
-    return fields | main
+    return fields | main | course
+
+
+def _no_courses(count: int, n: int) -> dict[str, Any]:
+    sizes = {"kind": len(COURSES), "time": n}
+    return {
+        field.name: np.full(
+            (count, *map(sizes.__getitem__, field.dims)),
+            "" if field.name == "course" else np.nan,
+            field.dtype,
+        )
+        for field in (*COURSE_FIELDS, *PATH_FIELDS * bool(n))
+    }

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from seqcop.analysis._account import Account
-from seqcop.analysis._description import Aspect, best_regimes, strength
+from seqcop.analysis._description import Aspect, Description, completed, pair_description, strength
 from seqcop.changes._assumptions import cusum_assumptions
 from seqcop.changes._graph import cusum_seconds
 from seqcop.changes._options import settings_from_options
@@ -30,7 +30,8 @@ from seqcop.execution._block import Block
 from seqcop.preparation._screening import Assumptions
 from seqcop.stability._combination import is_unsettled
 from seqcop.stability._patterns import SHORTEST_SIDE
-from seqcop.stability._series import Permutations, equally_long, stability_of
+from seqcop.stability._scores import features_of, tempered
+from seqcop.stability._series import Permutations, equally_long, stability_of, tested
 from seqcop.stability._test import stability_assumptions
 
 Found = dict[str, Any]  # of a test: by cell, or of one cell
@@ -46,6 +47,7 @@ _ITS_STEP = {
 }
 _MOST_PERMUTED_ROWS = 300  # above it the multipliers hold their level, and allow for more memory
 _MOST_JOINT_COLUMNS = 3  # of a copula that still has power; above it the pairs see its shape
+_EXCEEDANCES = 30  # at which the test of one change among several stops
 MOST_REGIMES = 20  # of a map's cell, or of a segmentation
 
 
@@ -71,9 +73,22 @@ class Method:
         `is_open`, so that more replicates would change its p-value. NaN where it is not tested."""
         raise NotImplementedError
 
-    def regimes(self, series: RankedSeries, found: Found, most: int) -> Table:
-        """Of a series that changed: at most so many."""
+    def describe(self, series: RankedSeries, found: Found, most: int, times: Floats) -> Description:
+        """A series that changed, in at most so many regimes. `times` are of its whole axis."""
         raise NotImplementedError
+
+    def aspects(self, pvalues: list[Floats], table: Table) -> Floats:
+        """Each change's: those of the targets that reject on their own between its neighbours.
+
+        If none does, that of the nearest. The shape is named only where nothing narrower is.
+        """
+        flags = [0]
+        for i, each in enumerate(pvalues):
+            moved = np.flatnonzero(each <= max(self.level, each.min()))
+            named, both = {self.settings.targets[j].aspect for j in moved}, slice(i, i + 2)
+            flag = strength(table["tau"][both], table["n_obs"][both]) if "strength" in named else 0
+            flags.append(flag | (Aspect.TAILS if "tails" in named else 0) or Aspect.SHAPE)
+        return np.array(flags, dtype=np.float64)
 
     def record(self, account: Account, n: int, d: int) -> None:
         raise NotImplementedError
@@ -123,11 +138,28 @@ class Stability(Method):
                     found["estimate"][cells, j] = target.on_reported_scale(whole[:, 0], n)
         return found
 
-    def regimes(self, series: RankedSeries, found: Found, most: int) -> Table:
-        table = best_regimes(series, self.options.get("min_size"), most, self.confidence_level)
+    def describe(self, series: RankedSeries, found: Found, most: int, times: Floats) -> Description:
+        min_size = self.options.get("min_size")
+        table, course = pair_description(series, times, min_size, most, self.confidence_level)
         ends = np.append(0, np.cumsum(table["n_obs"])).astype(int).tolist()
         each = [estimates(self.settings.targets, True, series, *rows) for rows in pairwise(ends)]
-        return table | {"estimate": np.transpose(each)}
+        tests = [self._between(series, found, *rows) for rows in zip(ends, ends[2:], strict=False)]
+        table["estimate"] = np.transpose(each)
+        table["pvalue"] = np.array([np.nan, *(test["pvalue"] for test in tests)])
+        by_target = [test["pvalue_by_target"].copy() for test in tests]
+        for pvalues, test in zip(by_target, tests, strict=True):
+            # Episodes and waves are of the strength too.
+            pvalues[0] = np.nanmin([pvalues[0], *test["pvalue_by_pattern"][1:]])
+        return Description(table | {"changed": self.aspects(by_target, table)}, course)
+
+    def _between(self, series: RankedSeries, found: Found, start: int, stop: int) -> Found:
+        """The test of the rows between a change's neighbours."""
+        if stop - start == series.n:
+            return found
+        count, _, min_size = self._permutations()
+        permutations = Permutations(count, _EXCEEDANCES, min(min_size, (stop - start) // 2))
+        features = tempered(features_of(series.window(start, stop).ranks[None]))
+        return {name: each[0] for name, each in tested(permutations, features, series.seed).items()}
 
     def record(self, account: Account, n: int, d: int) -> None:
         account.chose(
@@ -162,7 +194,7 @@ class Cusum(Method):
             "is_open": (pvalue * count < settings.early_stopping) | is_unreached,
         }
 
-    def regimes(self, series: RankedSeries, found: Found, most: int) -> Table:
+    def describe(self, series: RankedSeries, found: Found, most: int, times: Floats) -> Description:
         settings = self.settings.for_series(series)
 
         @cache
@@ -176,18 +208,9 @@ class Cusum(Method):
         changes = find_changes(lambda *at: test(*at)[:2], series.n, Level(self.level, shared=True))
         table = regime_table(settings, Dates(self.confidence_level, True), series, changes)
         ends = [0, *changes, series.n]
-        flags = [self._aspect(test(ends[i], ends[i + 2])[2], table, i) for i in range(len(changes))]
-        return table | {"changed": np.array([0.0, *flags])}
-
-    def _aspect(self, pvalues: Floats, table: Table, before: int) -> int:
-        """That of the targets that reject on their own between the neighbouring changes.
-
-        If none does, that of the nearest. The shape is named only where nothing narrower is.
-        """
-        moved = np.flatnonzero(pvalues <= max(self.level, pvalues.min()))
-        named, both = {self.settings.targets[j].aspect for j in moved}, slice(before, before + 2)
-        flag = strength(table["tau"][both], table["n_obs"][both]) if "strength" in named else 0
-        return flag | (Aspect.TAILS if "tails" in named else 0) or Aspect.SHAPE
+        by_target = [test(*rows)[2] for rows in zip(ends, ends[2:], strict=False)]
+        table["changed"] = self.aspects(by_target, table)
+        return completed(series, table, times, self.confidence_level)
 
     def record(self, account: Account, n: int, d: int) -> None:
         *others, last = (target.label_for(d) for target in self.settings.targets)

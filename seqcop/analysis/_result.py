@@ -14,6 +14,9 @@ from seqcop.changes._regimes import regime_variables
 from seqcop.changes._table import CHANGE_FIELDS, DATES, SIDES
 from seqcop.execution._executor import Field
 from seqcop.execution._results import labelled, with_pseudo_observations
+from seqcop.panel._elapsed import elapsed
+from seqcop.stability._course import COURSES
+from seqcop.stability._path import COURSE_FIELDS, KINDS, PATH_FIELDS
 from seqcop.stability._series import PATTERNS
 from seqcop.stability._test import BY_PATTERN, BY_TARGET, PVALUE
 
@@ -25,6 +28,11 @@ _MAIN = [
     CHANGE_FIELDS[name]._replace(gaps=True)
     for name in (*DATES.values(), *(f"{tau}_{side}" for side in SIDES for tau in ("tau", "tau_b")))
 ]
+_SURENESS = (
+    Field("support", "chance of a change near the start, if the course is steps", ("segment",)),
+    Field("tau_low", "lower end of the interval for the regime's tau", ("segment",)),
+    Field("tau_high", "upper end of the interval for the regime's tau", ("segment",)),
+)
 _CHANGED = Field(
     "changed",
     "what changed at the start of the regime",
@@ -56,8 +64,14 @@ def labelled_analysis(whole: Rounds, pairs: Rounds | None, attrs: dict[str, Any]
     is_changed = found.get("pvalue_adjusted", found["pvalue"]).data <= level
     length = _most_regimes(whole)
     described = whole.described(is_changed, length)
-    table, along = regime_variables(cells, described, settings, length, _CHANGED)
+    table, along = regime_variables(cells, described, settings, length, _CHANGED, *_SURENESS)
     table["start_pvalue"] = table.pop("pvalue")
+    path = COURSE_FIELDS if cells.panel.cell_dims else (*COURSE_FIELDS, *PATH_FIELDS)
+    table |= cells.variables(described, path, {"kind": len(COURSES), "time": cells.panel.n})
+    coords, attrs = (
+        coords | KINDS,
+        attrs | {"per": elapsed(cells.panel.labels, cells.panel.numbered).unit},
+    )
     result = labelled(
         cells, table | found | cells.variables(described, _MAIN), coords | along, attrs
     )

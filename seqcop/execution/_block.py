@@ -112,7 +112,7 @@ def combined(combine: Callable[[Any, Any], Any], first: Any, second: Any) -> Any
 def field_of(piece: Any, name: str, shape: tuple[int, ...], dtype: Any, cells: int) -> Any:
     """A piece's field in this shape, whose first so many axes are the cells'.
 
-    A piece that is no mapping is its own only field. A cell without a value gets NaN, or else 0.
+    A piece that is no mapping is its own only field. A cell without a value gets NaN, 0 or "".
     """
     if not isinstance(piece, PerCell):
         return np.asarray(piece[name] if isinstance(piece, Mapping) else piece, dtype).reshape(
@@ -121,7 +121,7 @@ def field_of(piece: Any, name: str, shape: tuple[int, ...], dtype: Any, cells: i
     values = [found.get(name) if isinstance(found, Mapping) else found for found in piece]
     if len(values) == 1 and values[0] is not None and np.size(values[0]) == np.prod(shape):
         return np.asarray(values[0], dtype).reshape(shape)  # a large chunk is not copied
-    absent = np.nan if np.dtype(dtype).kind == "f" else 0
+    absent = np.nan if np.dtype(dtype).kind == "f" else np.zeros((), dtype)
     filled = np.full((len(values), *shape[cells:]), absent, dtype)
     for cell, value in enumerate(values):
         if value is not None:

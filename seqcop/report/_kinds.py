@@ -15,6 +15,7 @@ from seqcop.report._reading import cell_dims, loaded, tidy
 from seqcop.report.charts import (
     _analysis,
     _changes,
+    _courses,
     _estimates,
     _monitor,
     _process,
@@ -23,6 +24,7 @@ from seqcop.report.charts import (
     _validity,
 )
 from seqcop.report.words import _analysis as analysis_words
+from seqcop.report.words import _courses as course_words
 from seqcop.report.words import _estimates as estimate_words
 from seqcop.report.words import _monitor as monitor_words
 from seqcop.report.words import _provenance
@@ -50,6 +52,8 @@ class Kind:
 
     def brief(self, result: xr.Dataset) -> xr.Dataset:
         """What `describe` and `table` are given."""
+        if "path" in result and not cell_dims(result):  # words say when it was lowest
+            return loaded(result, *set(self.bulk) - {"time"})
         return result if self.streamed else loaded(result, *self.bulk)
 
     def drawn(self, result: xr.Dataset) -> xr.Dataset:
@@ -79,6 +83,8 @@ KINDS = {
         analysis_words.analysis, _analysis.analysis, _tables.analysis, _sections.analysis
     ),
     "stability_test": Kind(stability_words.stability, _stability.stability, _tables.tests),
+    "dependence_path": Kind(course_words.path, _courses.path, _tables.path, _sections.path),
+    "trend_test": Kind(course_words.trend, _courses.trend, _tables.tests),
     "changepoint_test": _TEST,
     "pairwise_test": _TEST,
     "margin_test": replace(_TEST, describe=test_words.margins),

@@ -7,8 +7,15 @@ import xarray as xr
 from seqcop.report._parts import Section, Sheet
 from seqcop.report._reading import cell_dims, significant, unit
 from seqcop.report._text import capitalised, when
-from seqcop.report._views import changed_pairs, regimes_of, regimes_of_test, unpadded
-from seqcop.report.charts import _analysis, _changes, _monitor, _regimes
+from seqcop.report._views import (
+    GRADUAL,
+    changed_pairs,
+    course_in,
+    regimes_of,
+    regimes_of_test,
+    unpadded,
+)
+from seqcop.report.charts import _analysis, _changes, _courses, _monitor, _regimes
 from seqcop.report.charts._pairs import described_pairs
 from seqcop.report.charts._ranks import copula_moves, rank_charts
 
@@ -16,6 +23,10 @@ _OVER_TIME = (
     "Kendall's tau is 1 if the series always rise and fall together, 0 if they are unrelated and "
     "-1 if they are opposed. The grey line is its value in a moving window, which wanders by "
     "chance too."
+)
+_PATH = (
+    "The black line is its likeliest path, averaged over steps, a drift and wandering, and the "
+    "band shows how sure that is at each time."
 )
 _INTERVALS = "A bar along the bottom shows how early or late a change may have been."
 _RANKS = (
@@ -85,6 +96,11 @@ def _of_map(result: xr.Dataset, sheet: Sheet, *more: str) -> list[Section]:
     return [Section(f"{capitalised(place)} by {place}", [how, *which], sheet.charts)]
 
 
+def path(result: xr.Dataset, level: float) -> list[Section]:
+    how = [f"{_OVER_TIME} {_PATH}"] * (not cell_dims(result))
+    return [Section("The dependence over time", how, _courses.path(result, level).charts)]
+
+
 def monitoring(result: xr.Dataset, level: float) -> list[Section]:
     sheet = _monitor.monitoring(result, level)
     which = [f"{sheet.title}."] if sheet.title else []
@@ -105,11 +121,14 @@ def _of_regimes(result: xr.Dataset) -> list[Section]:
     notes = [pair] * has_pairs
     notes += [f"These are the first {len(parts)} regimes."] * (len(parts) < result.sizes["segment"])
     ties = ["Tied values are put in random order."] * parts[0].tied
-    over_time = (
-        f"{_OVER_TIME} {_INTERVALS}" if has_changes and "start_low" in result else _OVER_TIME
-    )
+    is_gradual = course_in(result) in GRADUAL
+    is_dated = has_changes and "start_low" in result and not is_gradual
+    how = " ".join([_OVER_TIME, *[_PATH] * ("path" in result), *[_INTERVALS] * is_dated])
+    over_time = Section("The dependence over time", [how], _regimes.regime_charts(result))
+    if is_gradual:
+        return [over_time]
     sections = [
-        Section("The dependence over time", [over_time], _regimes.regime_charts(result)),
+        over_time,
         Section(
             "The ranks in each regime" if has_changes else "The ranks",
             [" ".join([_RANKS, *ties, *notes])],

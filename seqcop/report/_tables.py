@@ -43,6 +43,14 @@ def analysis(result: xr.Dataset, level: float) -> pd.DataFrame:
     return regimes(regimes_of(result), level)
 
 
+def path(result: xr.Dataset, level: float) -> pd.DataFrame:
+    if "path" in result and not cell_dims(result):
+        return frame(result[["path", "path_low", "path_high"]], ["time"])
+    chances = result["chance_by_course"].to_dataset("kind")
+    named = {f"chance_{kind}": chance for kind, chance in chances.items()}
+    return frame(result.assign(named), result["course"].dims)
+
+
 def dates(result: xr.Dataset, level: float) -> pd.DataFrame:
     return frame(result, result["changepoint"].dims)
 

@@ -87,7 +87,12 @@ def interval_name(result: xr.Dataset) -> str:
     return f"{percent(result.attrs['confidence_level'])} interval"
 
 
-def pvalue_text(pvalue: Any) -> str:
+def pvalue_text(pvalue: Any, smallest: float = 0.0) -> str:
+    """The `smallest` that the replicates allow is only a bound, and is given as a round one."""
+    if smallest and pvalue <= smallest * (1 + 1e-9):
+        unit = 10 ** np.floor(np.log10(smallest))
+        if (bound := np.ceil(smallest / unit - 1e-9) * unit) > smallest * (1 + 1e-9):
+            return f"p < {bound:.1g}"
     if pvalue < 1e-12:  # past what a limiting distribution can be trusted for
         return "p < 1e-12"
     return f"p = {float(pvalue):.{3 if pvalue >= 0.01 else 2}g}"

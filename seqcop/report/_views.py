@@ -10,6 +10,7 @@ from seqcop.core.ranks._kendall import mean_tau
 from seqcop.core.ranks._ranks import rank_rows
 from seqcop.report._reading import SIDES, flags_of, ranks_of
 
+GRADUAL = ("drift", "wandering")
 _USUAL_TARGETS = {"gaussian", "copula", "asymmetry"}
 
 
@@ -59,9 +60,22 @@ def what_changed(analysis: xr.Dataset) -> xr.DataArray:
     ).drop_attrs()
 
 
+def course_in(result: xr.Dataset) -> str:
+    """One series' course. A result that names none knows only steps."""
+    return str(result["course"].item()) if "course" in result else "steps"
+
+
 def regimes_of(analysis: xr.Dataset) -> xr.Dataset:
     """An analysis, as a result of `segment` that also has each change's `finding`."""
-    kept = ("pseudo_observations", "status", "n_segments")
+    kept = (
+        "pseudo_observations",
+        "path",
+        "path_low",
+        "path_high",
+        "course",
+        "status",
+        "n_segments",
+    )
     others = [key for key in analysis if "segment" not in analysis[key].dims and key not in kept]
     regimes = analysis.assign(finding=what_changed(analysis)).drop_vars([*others, "changed"])
     return _of_dependence(regimes).drop_dims("pair", errors="ignore").rename(start_pvalue="pvalue")

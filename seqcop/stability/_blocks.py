@@ -48,17 +48,17 @@ def block_edges(n: int) -> Integers:
     return np.arange(count + 1) * n // count
 
 
-def excess_noise(values: Floats, variances: Floats) -> Floats:
+def excess_noise(values: Floats, variances: Floats, trust: int = 20) -> Floats:
     """By how much each series' variances fall short, as a factor of 1 or more.
 
     It is read from the differences between neighbours, of which a change spoils only one, and
-    that one is clipped. Twenty imaginary differences of the stated variance steady it.
+    that one is clipped. So many imaginary differences of the stated variance as `trust` steady it.
     """
     ratios = np.diff(values) ** 2 / (variances[:, 1:] + variances[:, :-1])
-    factor = np.ones(len(values))
+    factor = np.maximum(ratios.sum(axis=1) / max(ratios.shape[1], 1), 1.0)
     for _ in range(2):
         clipped = np.minimum(ratios, 12 * factor[:, None])
-        factor = np.maximum((clipped.sum(axis=1) + 20) / (ratios.shape[1] + 20), 1.0)
+        factor = np.maximum((clipped.sum(axis=1) + trust) / (ratios.shape[1] + trust), 1.0)
     return factor
 
 
@@ -76,27 +76,41 @@ def _normal_fit(values: Floats, variance: Floats, levels: Floats, rows: slice) -
     return -0.5 * (1 / variance) @ (values[:, rows] - levels[:, None]) ** 2
 
 
+def stacked(first: Blocks, second: Blocks) -> Blocks:
+    """The series of both, which have the same rows."""
+    size = len(first.values)
+
+    def fit(levels: Floats, rows: slice) -> Floats:
+        return first.fit(levels[:size], rows) + second.fit(levels[size:], rows)
+
+    values, variances, spread = (
+        np.concatenate([getattr(first, name), getattr(second, name)])
+        for name in ("values", "variances", "spread")
+    )
+    return Blocks(values, variances, first.edges, spread, fit)
+
+
 def steady_ranks(series: RankedSeries) -> Ranks:
     """With ties broken by a fixed seed, so that no description depends on the caller's."""
     return series.ranks if series.tied_ranks is None else break_ties(series.tied_ranks, 0, 0)
 
 
 def link_blocks(ranks: Ranks) -> Blocks:
-    """Fisher's z of the normal scores of (n, 2) ranks.
+    """Fisher's z of the normal scores of (n, d) ranks, averaged over the pairs.
 
-    With u and v the scores' sum and difference, half of log(sum u^2 / sum v^2) over m rows is
+    With u and v a pair's sum and difference, half of log(sum u^2 / sum v^2) over m rows is
     z plus half the log of an F(m, m): unbiased, and of one variance, however short the block.
     """
     from scipy.special import zeta  # slow to import
 
-    edges = block_edges(len(ranks))
-    squares = _rotated_squares(normal_scores(len(ranks))[ranks.T - 1])
-    sums = np.add.reduceat(squares, edges[:-1], axis=1) + 1e-300
-    values = (np.log(sums[:1]) - np.log(sums[1:])).clip(-2 * _STRONGEST, 2 * _STRONGEST) / 2
-    variances = zeta(2, np.diff(edges)[None] / 2) / 2
-    noise = excess_noise(values, variances)
-    fit = partial(_link_fit, squares, noise[0])
-    return Blocks(values, variances * noise[:, None], edges, np.array([SPREAD]), fit)
+    (n, d), edges = ranks.shape, block_edges(len(ranks))
+    values, squares = _readings(np.ascontiguousarray(normal_scores(n)[ranks.T - 1]), edges)
+    pairs = d * (d - 1) // 2  # their mean is surest where they are independent
+    variances = zeta(2, np.diff(edges)[None] / 2) / (2 * pairs)
+    noise = excess_noise(values, variances, 20 if d == 2 else 1)
+    fit = partial(_link_fit, squares, noise[0] / pairs)
+    spread = np.array([SPREAD if d == 2 else SPREAD / 2])
+    return Blocks(values, variances * noise[:, None], edges, spread, fit)
 
 
 def _link_fit(squares: Floats, noise: float, levels: Floats, rows: slice) -> Floats:
@@ -106,11 +120,11 @@ def _link_fit(squares: Floats, noise: float, levels: Floats, rows: slice) -> Flo
 
 
 @kernel
-def _rotated_squares(scores: Floats) -> Floats:
-    """u^2 and v^2 of (2, n) scores, each first freed of its local level and spread."""
-    n = scores.shape[1]
-    local, sums, width = np.empty((2, n)), np.zeros((2, n + 1)), min(2 * _REACH + 1, n)
-    for j in range(2):
+def _readings(scores: Floats, edges: Integers) -> tuple[Floats, Floats]:
+    """Of (d, n) scores, less their local level and spread: z by block, and u^2 and v^2 by row."""
+    d, n = scores.shape
+    local, sums, width = np.empty((d, n)), np.zeros((2, n + 1)), min(2 * _REACH + 1, n)
+    for j in range(d):
         for i in range(n):
             sums[0, i + 1] = sums[0, i] + scores[j, i]
             sums[1, i + 1] = sums[1, i] + scores[j, i] ** 2
@@ -119,7 +133,16 @@ def _rotated_squares(scores: Floats) -> Floats:
             mean = (sums[0, first + width] - sums[0, first]) / width
             variance = (sums[1, first + width] - sums[1, first]) / width - mean**2
             local[j, i] = (scores[j, i] - mean) / np.sqrt(max(variance, 1e-12))
-    for i in range(n):
-        a, b = local[0, i], local[1, i]
-        local[0, i], local[1, i] = (a + b) ** 2 / 2, (a - b) ** 2 / 2
-    return local
+    values, squares, pairs = np.zeros((1, len(edges) - 1)), np.zeros((2, n)), d * (d - 1) / 2
+    for first in range(d):
+        for second in range(first):
+            for block in range(len(edges) - 1):
+                along = across = 1e-100
+                for i in range(edges[block], edges[block + 1]):
+                    a, b = local[first, i], local[second, i]
+                    along, across = along + (a + b) ** 2, across + (a - b) ** 2
+                    squares[0, i] += (a + b) ** 2 / (2 * pairs)
+                    squares[1, i] += (a - b) ** 2 / (2 * pairs)
+                z = np.log(along / across) / 2
+                values[0, block] += min(max(z, -_STRONGEST), _STRONGEST) / pairs
+    return values, squares

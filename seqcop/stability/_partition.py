@@ -13,10 +13,14 @@ _FEWEST_ROWS = 16  # in a regime
 
 
 class Partition(NamedTuple):
-    """The changes, as counts of the blocks before each; and (K, regime) `levels`."""
+    """The changes, as counts of the blocks before each; and (K, regime) `levels`.
+
+    `gain` is by how much it beats no change, after its penalties.
+    """
 
     cuts: Integers
     levels: Floats
+    gain: float
 
 
 class Dated(NamedTuple):
@@ -41,21 +45,38 @@ def fewest_rows(n: int, min_size: int | None) -> int:
     return max(1, min(min_size or min(_FEWEST_ROWS, n // 4), n // 2))
 
 
+def penalty_of(blocks: Blocks) -> float:
+    return (1 + 0.6 * len(blocks.values)) * math.log(blocks.n)
+
+
 def best_partition(
     blocks: Blocks, *, changed: bool = False, min_size: int | None = None
 ) -> Partition:
-    """The partition with the least sum of squares, plus (1 + 0.6 K) log n for each change.
+    """The partition with the least sum of squares, plus a penalty for each change.
 
     A series known to have `changed` gets the best of the partitions that have a change.
     """
-    centre, weights, sums = running_sums(blocks)
+    _, weights, sums = totals = running_sums(blocks)
     count = blocks.values.shape[1]
     shortest = min(math.ceil(fewest_rows(blocks.n, min_size) / (blocks.n // count)), count // 2)
-    penalty = (1 + 0.6 * len(centre)) * math.log(blocks.n)
-    ends = _search(weights, sums, max(shortest, 1), penalty, changed and count > 1)
-    return Partition(
-        ends[1:-1], centre[:, None] + np.diff(sums[:, ends]) / np.diff(weights[:, ends])
-    )
+    ends = _search(weights, sums, max(shortest, 1), penalty_of(blocks), changed and count > 1)
+    return _between(ends, penalty_of(blocks), *totals)
+
+
+def partition_at(blocks: Blocks, rows: Floats) -> Partition:
+    """The nearest to changes after so many rows. Those within one block come to share a cut."""
+    count = blocks.values.shape[1]
+    cuts = np.rint(np.asarray(rows) * count / blocks.n).astype(np.int64).clip(1, max(count - 1, 1))
+    distinct = _between(np.unique([0, *cuts, count]), penalty_of(blocks), *running_sums(blocks))
+    return distinct._replace(cuts=cuts)
+
+
+def _between(
+    ends: Integers, penalty: float, centre: Floats, weights: Floats, sums: Floats
+) -> Partition:
+    own, weight = np.diff(sums[:, ends]), np.diff(weights[:, ends])
+    gain = (own**2 / weight).sum() - penalty * (len(ends) - 2)
+    return Partition(ends[1:-1], centre[:, None] + own / weight, float(gain))
 
 
 @kernel

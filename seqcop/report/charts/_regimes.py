@@ -1,6 +1,7 @@
 """The regimes of one series, over its rolling dependence."""
 
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from seqcop.core.ranks._kendall import mean_tau
 from seqcop.core.ranks._ranks import rank_rows
 from seqcop.core.ranks._series import rank_series
 from seqcop.core.targets._kendall import Kendall
+from seqcop.panel._elapsed import broken_at_gaps, long_gaps
 from seqcop.report._parts import WIDE, Axes, Chart, Sheet, in_rows
 from seqcop.report._reading import (
     SIDES,
@@ -22,13 +24,15 @@ from seqcop.report._reading import (
     series_names,
     tau_name,
 )
-from seqcop.report._text import capitalised, counted, interval_name, when
-from seqcop.report._views import unpadded
+from seqcop.report._text import capitalised, counted, interval_name, percent, when
+from seqcop.report._views import GRADUAL, course_in, unpadded
 from seqcop.report.charts import _maps
 from seqcop.report.charts._changes import heading
 from seqcop.report.charts._drawing import INK, INTERVAL, colour, empty_sheet, legend
 from seqcop.report.charts._ranks import Stretch, rank_charts, stretches
 from seqcop.report.charts._timeline import Timeline, timeline_on
+from seqcop.report.words._courses import VERBS
+from seqcop.report.words._regimes import FIRM
 
 MOST_SHOWN = 12
 _WIDEST_WINDOW = 1000
@@ -41,7 +45,7 @@ def segments(result: xr.Dataset, level: float) -> Sheet:
     if not result.sizes["segment"]:
         return empty_sheet(series_names(result))
     rows = [[chart] for chart in regime_charts(result)]
-    if "pseudo_observations" in result:
+    if "pseudo_observations" in result and course_in(result) not in GRADUAL:
         scatters = rank_charts(each_regime(result), (2.2, 2.4))[:MOST_SHOWN]
         rows += in_rows(scatters, 3 if len(scatters) in (5, 6, 9) else 4)
     return Sheet(rows)
@@ -59,6 +63,8 @@ def regime_charts(result: xr.Dataset) -> list[Chart]:
     shown += [(Measure(tau_name(result), [result["tau"]]), True)] * has_ranks
     count = result.sizes["segment"]
     title = f"{heading(result)}: {'no change found' if count == 1 else f'{count} regimes'}"
+    if (course := course_in(result)) not in ("steady", "steps"):
+        title = f"{heading(result)} {VERBS[course]}"
     titles = [title, f"{capitalised(tau_name(result, plain=True))} in the same regimes"]
     return [Chart(titles[i], partial(_draw_regimes, result, *what)) for i, what in enumerate(shown)]
 
@@ -74,7 +80,9 @@ def _draw_course(pair: xr.Dataset, panel: Axes) -> None:
     ranks, k = ranks_of(pair), int(pair["n_before"])
     draw_rolling(panel, timeline, ranks)
     spans = timeline(ranks["time"].values[[[0, k - 1], [k, -1]]])
-    _draw_levels(panel, spans, [float(pair[f"tau{side}"]) for side in SIDES])
+    _draw_levels(
+        panel, spans, [float(pair[f"tau{side}"]) for side in SIDES], timeline(ranks["time"])
+    )
     _mark_changes(panel, timeline, pair.expand_dims("segment"), "changepoint")
     panel.set_ylabel(tau_name(pair).replace(", ", ",\n"))
     legend(panel)
@@ -85,24 +93,34 @@ def _draw_regimes(result: xr.Dataset, measure: Measure, rolling: bool, panel: Ax
     times = result["time"].values if "time" in result.coords else np.transpose(ends)
     timeline = timeline_on(panel, result, times)
     if rolling:
-        draw_rolling(panel, timeline, ranks_of(result))
-    _draw_levels(panel, timeline(np.transpose(ends)), measure.values[0].values)
-    _mark_changes(panel, timeline, result.isel(segment=slice(1, None)), "start")
+        draw_path(panel, timeline, result)
+    if not rolling or course_in(result) not in GRADUAL:
+        rows = timeline(ranks_of(result)["time"]) if "pseudo_observations" in result else None
+        _draw_levels(panel, timeline(np.transpose(ends)), measure.values[0].values, rows)
+        _mark_changes(panel, timeline, result.isel(segment=slice(1, None)), "start")
     panel.set_ylabel(measure.label.replace(", ", ",\n"))
     legend(panel)
 
 
-def _draw_levels(panel: Axes, spans: Floats, values: Any) -> None:
-    for i, (span, value) in enumerate(zip(spans, values, strict=True)):
+def _draw_levels(panel: Axes, spans: Floats, values: Any, rows: Floats | None) -> None:
+    """`rows` are the places of the complete rows, if they are known."""
+    gaps = np.empty((0, 3))
+    if rows is not None:
+        gaps = rows[long_gaps(rows)[:, None] + [-1, 0, 0]] * [1, np.nan, 1]
+    for i, ((start, stop), value) in enumerate(zip(spans, values, strict=True)):
         label = None if i else "in each regime" if len(spans) > 1 else "in all rows"
-        panel.plot(span, [value] * 2, color=colour(i), lw=3, solid_capstyle="butt", label=label)
+        span = [start, *gaps[(gaps[:, 0] >= start) & (gaps[:, 2] <= stop)].ravel(), stop]
+        style: Any = {"color": colour(i), "lw": 3, "solid_capstyle": "butt", "label": label}
+        panel.plot(span, [value] * len(span), **style)
 
 
 def _mark_changes(panel: Axes, timeline: Timeline, changes: xr.Dataset, key: str) -> None:
     """A line at each date, and its interval as a bar below the curves, clear of the others."""
-    dates = timeline(changes[key])
-    for i, date in enumerate(dates):
-        panel.axvline(date, color=INK, ls=":", lw=1.2, label=None if i else "change")
+    dates, labels = timeline(changes[key]), {False: "change", True: "doubtful change"}
+    doubts = (changes["support"].values < FIRM).tolist() if "support" in changes else []
+    for date, is_doubtful in zip_longest(dates, doubts, fillvalue=False):
+        shade = "0.7" if is_doubtful else INK
+        panel.axvline(date, color=shade, ls=":", lw=1.2, label=labels.pop(is_doubtful, None))
     if f"{key}_low" not in changes or not len(dates):
         return
     bottom, top = panel.get_ylim()
@@ -117,15 +135,34 @@ def _mark_changes(panel: Axes, timeline: Timeline, changes: xr.Dataset, key: str
         panel.plot(date, y, "o", color=INK, ms=3.5)
 
 
-def draw_rolling(panel: Axes, timeline: Timeline, ranks: xr.DataArray) -> None:
-    width = min(len(ranks), max(30, len(ranks) // 10), _WIDEST_WINDOW)
+def draw_path(panel: Axes, timeline: Timeline, result: xr.Dataset) -> None:
+    """The path, over the rolling dependence; or whichever of them the result has."""
+    if "pseudo_observations" in result:
+        draw_rolling(panel, timeline, ranks_of(result), faint="path" in result)
+    if "path" in result:
+        band = result[["path", "path_low", "path_high"]].dropna("time")
+        times, path, low, high = broken_at_gaps(timeline(band["time"]), *band.values())
+        panel.plot(times, path, color=INK, lw=1.5, label="path")
+        label = f"its {percent(result.attrs['confidence_level'])} band"
+        style: Any = {"color": "0.4", "alpha": 0.2, "lw": 0, "rasterized": len(times) > 5000}
+        panel.fill_between(times, low, high, label=label, **style)
+
+
+def draw_rolling(panel: Axes, timeline: Timeline, ranks: xr.DataArray, faint: bool = False) -> None:
+    """No window reaches across a long gap. A `faint` curve has no band."""
+    places = timeline(ranks["time"].values)
+    ends = np.array([0, *long_gaps(places), len(ranks)])
+    width = min(int(np.diff(ends).max()), max(30, len(ranks) // 10), _WIDEST_WINDOW)
     starts = np.unique(np.linspace(0, len(ranks) - width, 200).astype(int))
-    taus = [mean_tau(rank_rows(ranks.values[start : start + width])) for start in starts]
-    middles = timeline(ranks["time"].values[starts + width // 2])
-    panel.plot(middles, taus, color="0.45", lw=1, label=f"rolling, {counted(width, 'row')}")
-    panel.yaxis.set_major_formatter(lambda tau, _: f"{round(tau, 9):zg}" * bool(abs(tau) < 1.001))
-    if ranks.sizes["margin"] == 2 and len(starts) > 1:  # a mean over pairs is no target
+    curves = [[mean_tau(rank_rows(ranks.values[start : start + width])) for start in starts]]
+    if ranks.sizes["margin"] == 2 and len(starts) > 1 and not faint:  # a pairs' mean is no target
         series, target = rank_series(ranks.values, 0, 0), Kendall()
         bandwidth = rolling_bandwidth(target, width, series.window(0, min(series.n, 4 * width)))
-        _, low, high = rolling_band(target, width, 0.95, series, bandwidth, starts + width - 1).T
-        panel.fill_between(middles, low, high, color="0.5", alpha=0.15, lw=0, label="its 95% band")
+        curves += [*rolling_band(target, width, 0.95, series, bandwidth, starts + width - 1).T[1:]]
+    is_whole = np.searchsorted(ends, starts, "right") == np.searchsorted(ends, starts + width)
+    middles, (taus, *band) = places[starts + width // 2], np.where(is_whole, curves, np.nan)
+    label = f"rolling, {counted(width, 'row')}"
+    panel.plot(middles, taus, color="0.65" if faint else "0.45", lw=1 - 0.3 * faint, label=label)
+    panel.yaxis.set_major_formatter(lambda tau, _: f"{round(tau, 9):zg}" * bool(abs(tau) < 1.001))
+    if band:
+        panel.fill_between(middles, *band, color="0.5", alpha=0.15, lw=0, label="its 95% band")

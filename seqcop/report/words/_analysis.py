@@ -13,11 +13,13 @@ from seqcop.report._text import (
     some_names,
     when,
 )
-from seqcop.report._views import main_change_of, pairs_of, regimes_of, unpadded
+from seqcop.report._views import GRADUAL, course_in, main_change_of, pairs_of, regimes_of, unpadded
+from seqcop.report.words._courses import VERBS, course_rows
 from seqcop.report.words._limits import qualified
 from seqcop.report.words._maps import cells, each_test
 from seqcop.report.words._phrases import evidence, not_tested, subject, where
-from seqcop.report.words._regimes import regime_table
+from seqcop.report.words._regimes import FIRM, regime_table
+from seqcop.report.words._stability import untested_patterns
 
 
 def analysis(result: xr.Dataset, level: float) -> list[Block]:
@@ -26,15 +28,15 @@ def analysis(result: xr.Dataset, level: float) -> list[Block]:
     test = main_change_of(result)
     about = subject(test)
     if cell_dims(result):
-        return cells(test, level, f"{capitalised(about)} changed")
+        return [*cells(test, level, f"{capitalised(about)} changed"), *untested_patterns(result)]
     regimes, found = unpadded(regimes_of(result)), bool(significant(test, level))
     changes, pairs = regimes.sizes["segment"] - 1, _pairs(result, level)
     moved = _moved_margins(result, level)
     claim = f"No change was found in {about}"
     details = [Table(where(test)), regime_table(regimes), *pairs]
     if changes:
-        times = {1: "once", 2: "twice"}.get(changes, f"{changes} times")
-        claim = f"{capitalised(about)} changed {times}"
+        did, told = _course(result, regimes)
+        claim, details = f"{capitalised(about)} {did}", [Table(where(test)), *told, *pairs]
     elif found:
         each = significant(pairs_of(result), level)
         count = f"{int(each.sum()):,} of {counted(result['pair_pvalue'].count(), 'pair')}"
@@ -45,7 +47,30 @@ def analysis(result: xr.Dataset, level: float) -> list[Block]:
         verb = "seem to have changed on their" if own[1:] else "seems to have changed on its"
         details.insert(0, f"But {column_names(own)} {verb} own.")
     verdict = Verdict(claim, evidence(test, level), found)
-    return qualified(test, level, verdict, *details, *_margin_lines(moved, found))
+    details += [*untested_patterns(result), *_margin_lines(moved, found)]
+    return qualified(test, level, verdict, *details)
+
+
+def _course(result: xr.Dataset, regimes: xr.Dataset) -> tuple[str, list[Block]]:
+    """What a series that changed did. Only steps have dates that are events."""
+    course, count = course_in(result), regimes.sizes["segment"] - 1
+    if course in GRADUAL:
+        steps = f"Cut into steps it makes {count + 1} regimes, but their dates are not events."
+        return VERBS[course], [Table(course_rows(result)), steps]
+    if course == "unclear":
+        lead = "The data cannot tell whether it was by steps. If it was, these fit best:"
+        told = [Table(course_rows(result)), lead, regime_table(regimes)]
+        return "changed, but its course is unclear", told
+    doubtful = int((regimes["support"] < FIRM).sum()) if "support" in regimes else 0
+    did = "changed " + {1: "once", 2: "twice"}.get(count, f"{count} times")
+    if doubtful:
+        which = (
+            "the date is"
+            if count == 1
+            else f"{doubtful} of the dates {'are' if doubtful > 1 else 'is'}"
+        )
+        did += f", but {which} doubtful"
+    return did, [regime_table(regimes)]
 
 
 def _pairs(result: xr.Dataset, level: float) -> list[Block]:

@@ -10,6 +10,7 @@ from seqcop.report._reading import (
     cell_dims,
     row_count,
     series_names,
+    smallest_pvalue,
     target_labels,
 )
 from seqcop.report._text import (
@@ -56,7 +57,8 @@ def none_of(total: str, about: str) -> str:
 
 def pvalues(result: xr.Dataset) -> str:
     """One test's p-value, and its adjusted one if it is one of many."""
-    text = "combined " * ("pvalue_by_target" in result) + pvalue_text(result["pvalue"])
+    text = pvalue_text(result["pvalue"], smallest_pvalue(result))
+    text = "combined " * ("pvalue_by_target" in result) + text
     if "pvalue_adjusted" in result:
         text += f", adjusted {pvalue_text(result['pvalue_adjusted'])}"
     return text

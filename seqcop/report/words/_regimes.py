@@ -4,11 +4,13 @@ import numpy as np
 import xarray as xr
 
 from seqcop.report._parts import Block, Caution, Table, Verdict
-from seqcop.report._reading import cell_dims, measures
+from seqcop.report._reading import cell_dims, measures, smallest_pvalue
 from seqcop.report._text import counted, interval_name, numbers, percent, pvalue_text, span, when
 from seqcop.report._views import unpadded
 from seqcop.report.words._maps import median_date
 from seqcop.report.words._phrases import date_rows, masked, moves, not_tested, subject, where
+
+FIRM = 0.9  # the support of a change that is not shown as doubtful
 
 
 def segments(result: xr.Dataset, level: float) -> list[Block]:
@@ -31,14 +33,26 @@ def regime_table(result: xr.Dataset) -> Table:
         "rows": [f"{int(count):,}" for count in result["n_obs"].values],
         **{label: numbers(values) for label, (values,) in measures(result, ("",))},
     }
+    if "tau_low" in result:
+        ends = zip(numbers(result["tau_low"]), numbers(result["tau_high"]), strict=True)
+        columns[f"tau's {interval_name(result)}"] = [" to ".join(end) for end in ends]
     if result.sizes["segment"] > 1:
         if "finding" in result:
             columns["what changed"] = result["finding"].values.tolist()
         if "start_low" in result:
             ends = zip(result["start_low"], result["start_high"], strict=True)
             columns[f"{interval_name(result)} of the start"] = [span(result, *end) for end in ends]
-        columns["evidence"] = ["" if np.isnan(p) else pvalue_text(p) for p in result["pvalue"]]
+        floor = smallest_pvalue(result)
+        columns["evidence"] = [
+            "" if np.isnan(p) else pvalue_text(p, floor) for p in result["pvalue"]
+        ]
+        if "support" in result and result["support"].count():
+            columns["support"] = [_support(value) for value in result["support"].values]
     return Table([list(row) for row in zip(*columns.values(), strict=True)], list(columns))
+
+
+def _support(support: float) -> str:
+    return "" if np.isnan(support) else f"{support:.2f}" + ", doubtful" * bool(support < FIRM)
 
 
 def _segment_counts(result: xr.Dataset, at_level: str) -> list[Block]:
