@@ -11,14 +11,25 @@ import xarray as xr
 
 from seqcop.changes._adjustment import adjusted
 from seqcop.core._types import Floats, Integers
-from seqcop.core.resampling._multipliers import draw_permutations
+from seqcop.core.resampling._multipliers import draw_multipliers, draw_permutations
 from seqcop.core.resampling._streams import BLOCK
 from seqcop.execution._block import as_range
 from seqcop.execution._executor import Cells, Field
 from seqcop.execution._sizes import part_count, task_seconds
 from seqcop.execution._stages import Stage, apply, cut, reduce
 from seqcop.panel._places import has_neighbours, neighbours, places_of
-from seqcop.stability._maps import Family, Maps, Null, Region, Sums, maps_of, regions_of, replicated
+from seqcop.panel._pooling import pooling_of
+from seqcop.stability._maps import (
+    Family,
+    Maps,
+    Null,
+    Region,
+    Scheme,
+    Sums,
+    maps_of,
+    regions_of,
+    replicated,
+)
 
 CELLS_SHARE = 0.2  # of the level, for the cells' own tests
 FIELD_PVALUE = Field("field_pvalue", "p-value of a change anywhere among the cells")
@@ -57,7 +68,15 @@ def summed(influences: Floats, bins: Integers, count: int, inflation: Any = 1.0)
 
 
 def field_test(
-    cells: Cells, sums: Stage, families: Sequence[Family], pvalues: Any, count: int, level: float
+    cells: Cells,
+    sums: Stage,
+    families: Sequence[Family],
+    pvalues: Any,
+    count: int,
+    level: float,
+    *,
+    flips: bool = False,
+    one_sided: bool = False,
 ) -> FieldTest:
     """`sums` holds each block's `Sums`, and `pvalues` is the array of the cells' own tests.
 
@@ -69,8 +88,9 @@ def field_test(
     sizes = dict(zip(panel.cell_dims, panel.cell_shape, strict=True))
     numbers = cells.given(np.arange(cells.count).reshape(panel.cell_shape))
     gathered = cells.pool("gathered", operator.add, apply("numbered", _numbered, numbers, sums))
-    coords = cells.constant(panel.cell_coords)
-    maps = apply("maps", partial(_maps, tuple(families), sizes), gathered, coords)
+    places = cells.constant((panel.cell_coords, pooling_of(panel, panel.cell_dims).weights.ravel()))
+    ready = partial(_maps, tuple(families), Scheme(flips, one_sided), sizes)
+    maps = apply("maps", ready, gathered, places)
     seconds = _SECONDS * cells.count * count * sum(len(each.contrasts) for each in families)
     chunk = BLOCK * math.ceil(count / part_count(seconds, task_seconds(seconds)) / BLOCK)
     chunks = cells.numbered("replicate", count, chunk)
@@ -102,20 +122,27 @@ def _numbered(numbers: Integers, sums: Sums) -> list[tuple[Integers, Sums]]:
 
 
 def _maps(
-    families: Sequence[Family], sizes: dict[Any, int], blocks: list[Any], coords: Any
+    families: Sequence[Family],
+    scheme: Scheme,
+    sizes: dict[Any, int],
+    blocks: list[Any],
+    places: Any,
 ) -> Maps:
     """The cells in row order, so that no sum depends on how they were cut up."""
     numbers, parts = zip(*blocks, strict=True)
     order = np.concatenate(numbers).argsort()
     sums = Sums(*(np.concatenate(each)[order] for each in zip(*parts, strict=True)))
-    return maps_of(sums, families, np.ones(len(order)), neighbours(coords, sizes))
+    coords, areas = places
+    return maps_of(sums, families, areas, neighbours(coords, sizes), scheme)
 
 
 def _replicated(seed: int, maps: Maps, numbers: Integers) -> list[Floats]:
     if not maps.usable.any():
         return []
-    orders = draw_permutations(maps.contrasts.shape[1], as_range(numbers), seed, 0)
-    return [replicated(maps, orders)]
+    bins, wanted = maps.contrasts.shape[1], as_range(numbers)
+    if maps.scheme.flips:
+        return [replicated(maps, draw_multipliers(bins, wanted, "rademacher", 1, seed, 0).T)]
+    return [replicated(maps, draw_permutations(bins, wanted, seed, 0))]
 
 
 def _verdict(level: float, maps: Maps, replicates: list[Floats], pvalues: Floats) -> Verdict:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqcop.core._types import Flags, Floats, Integers
+from seqcop.core._types import Flags, Floats, Integers, Numbers
 from seqcop.core.resampling._pvalues import lowest_equal
 from seqcop.stability._clusters import THRESHOLD, heaviest, joined_to
 
@@ -44,6 +44,16 @@ class Family(NamedTuple):
     weight: float = 1.0
 
 
+class Scheme(NamedTuple):
+    """With `flips`, replicates change the signs of the bins, whose plain sum is then a contrast.
+
+    A `one_sided` test counts only what is above zero.
+    """
+
+    flips: bool = False
+    one_sided: bool = False
+
+
 class Maps(NamedTuple):
     """The `usable` cells, ready for any order of the bins that hold rows.
 
@@ -59,6 +69,7 @@ class Maps(NamedTuple):
     areas: Floats
     graph: Any
     observed: Floats
+    scheme: Scheme
 
 
 class Region(NamedTuple):
@@ -71,7 +82,9 @@ class Region(NamedTuple):
     family: int
 
 
-def maps_of(sums: Sums, families: Sequence[Family], areas: Floats, graph: Any) -> Maps:
+def maps_of(
+    sums: Sums, families: Sequence[Family], areas: Floats, graph: Any, scheme: Scheme
+) -> Maps:
     """`graph` links neighbours. Without one, cells are neither smoothed nor joined."""
     usable, filled = sums.counts.any(axis=1), sums.counts.any(axis=0)
     values = sums.values[usable][..., filled].astype(np.float32, copy=False)
@@ -80,9 +93,15 @@ def maps_of(sums: Sums, families: Sequence[Family], areas: Floats, graph: Any) -
         graph = graph[usable][:, usable]
         scales.append(Sums(*(smoothed(part, graph) for part in scales[0])))
     contrasts = np.concatenate([family.contrasts[:, filled] for family in families], dtype=float)
-    contrasts = (_standardised(contrasts) / np.sqrt(max(filled.sum() - 1, 1))).astype(np.float32)
-    units = np.stack([_standardised(scale.values).transpose(1, 2, 0) for scale in scales])
-    errors = np.array([_errors(contrasts, scale.counts, scale.inflation) for scale in scales])
+    # Either way, a contrast of units has a variance of 1 over the replicates.
+    free, centre = max(filled.sum() - (not scheme.flips), 1), not scheme.flips
+    contrasts = _of_length_one(contrasts, centre).astype(np.float32)
+    units = np.stack([_of_length_one(scale.values, centre).transpose(1, 2, 0) for scale in scales])
+    units *= np.sqrt(free)
+    variances = [_variances(contrasts, scale.counts) if centre else 1 for scale in scales]
+    observed = contrasts @ units
+    for values, variance, scale in zip(observed, variances, scales, strict=True):
+        values /= np.sqrt(variance * scale.inflation)
     kinds = _WEIGHTS if graph is not None else _WEIGHTS[:_CLUSTERS]
     return Maps(
         usable,
@@ -92,7 +111,8 @@ def maps_of(sums: Sums, families: Sequence[Family], areas: Floats, graph: Any) -
         np.outer(kinds, [family.weight for family in families]),
         areas[usable].astype(np.float32),
         graph,
-        contrasts @ units / errors[:, None].astype(np.float32),
+        observed.clip(0) if scheme.one_sided else observed,
+        scheme,
     )
 
 
@@ -105,16 +125,17 @@ def smoothed(values: Floats, graph: Any) -> Floats:
     return flat.reshape(values.shape)
 
 
-def _standardised(values: Floats) -> Floats:
-    """Along the last axis; 0 where they are constant."""
-    bins = max(values.shape[-1], 2)
-    centred = values - values.sum(axis=-1, keepdims=True) / bins
-    spread = np.sqrt(np.einsum("...b,...b", centred, centred)[..., None] / (bins - 1))
-    return np.asarray(centred / np.where(spread > 1e-5, spread, np.inf))
+def _of_length_one(values: Floats, centre: bool) -> Floats:
+    """Along the last axis; 0 where nothing but rounding is left."""
+    least = 1e-5 * np.linalg.norm(values, axis=-1, keepdims=True)
+    if centre:
+        values = values - values.sum(axis=-1, keepdims=True) / max(values.shape[-1], 1)
+    lengths = np.linalg.norm(values, axis=-1, keepdims=True)
+    return np.asarray(values / np.where(lengths > least, lengths, np.inf))
 
 
-def _errors(contrasts: Floats, counts: Floats, inflation: Floats) -> Floats:
-    """(contrast, cell) standard errors of the observed maps, where the replicates' are 1.
+def _variances(contrasts: Floats, counts: Floats) -> Floats:
+    """(contrast, cell) variances of the observed maps, where the replicates' are 1.
 
     A cell's gaps are permuted with its bins, but in the data they lie together. The floor keeps a
     side of very few rows from looking as sure as a long one.
@@ -122,16 +143,22 @@ def _errors(contrasts: Floats, counts: Floats, inflation: Floats) -> Floats:
     shares = (counts / counts.sum(axis=1, keepdims=True, dtype=float)).T
     variances = contrasts**2 @ shares - (contrasts @ shares) ** 2
     variances *= (len(shares) - 1) / np.maximum(1 - (shares**2).sum(axis=0), 1e-9)
-    return np.asarray(np.sqrt(np.maximum(variances, 0.5) * inflation))
+    return np.asarray(np.maximum(variances, 0.5))
 
 
-def replicated(maps: Maps, orders: Integers) -> Floats:
-    """(kind, family, order) statistics, for (order, bin) orders."""
+def replicated(maps: Maps, draws: Numbers) -> Floats:
+    """(kind, family, replicate) statistics, for (replicate, bin) orders, or else signs."""
     step = max(1, _MOST_VALUES // max(maps.observed.size, 1))
     parts = []
-    for first in range(0, len(orders), step):
-        contrasts = maps.contrasts[:, orders[first : first + step]]
+    for first in range(0, len(draws), step):
+        some = draws[first : first + step]
+        if maps.scheme.flips:
+            contrasts = maps.contrasts[:, None] * some.astype(np.float32)
+        else:
+            contrasts = maps.contrasts[:, some]
         products = contrasts.reshape(-1, contrasts.shape[-1]) @ maps.units
+        if maps.scheme.one_sided:
+            products.clip(0, out=products)
         parts.append(
             _statistics(maps, products.reshape(*maps.observed.shape[:3], -1, len(maps.areas)))
         )
@@ -139,7 +166,7 @@ def replicated(maps: Maps, orders: Integers) -> Floats:
 
 
 def _statistics(maps: Maps, values: Floats) -> Floats:
-    """The same from (scale, layer, contrast, order, cell) maps."""
+    """The same from (scale, layer, contrast, replicate, cell) maps."""
     plain = values[0]
     found = [np.einsum("...c,...c,c", plain, plain, maps.areas), abs(plain @ maps.areas)]
     if maps.graph is not None:

@@ -155,7 +155,7 @@ def test_a_rolling_estimate_has_its_band():
 
 @pytest.mark.parametrize("name", ["map", "analysis of a map"])
 def test_a_map_marks_and_dates_only_the_cells_that_changed(name):
-    change, date, _ = result(name).seqcop.plot().axes
+    change, _, date, _ = result(name).seqcop.plot().axes
     assert drawn(change, "significant").get_xydata().tolist() == [[5, 10], [10, 20]]
     masked, moves = (mesh.get_array() for mesh in change.collections)
     assert (~masked.mask).nonzero() == ([0], [0])

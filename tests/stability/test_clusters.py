@@ -7,7 +7,7 @@ from scipy import ndimage
 from seqcop.panel._places import neighbours
 from seqcop.stability._clusters import heaviest, joined_to
 from seqcop.stability._field import summed
-from seqcop.stability._maps import Family, Null, maps_of, regions_of, replicated
+from seqcop.stability._maps import Family, Null, Scheme, maps_of, regions_of, replicated
 
 SHAPE = (9, 11)
 GRAPH = neighbours({}, dict(zip("yx", SHAPE, strict=True)))
@@ -39,7 +39,7 @@ def of_rows(influences, families, present=True, areas=None):
     count, _, n = influences.shape
     bins = np.broadcast_to(np.where(present, np.arange(n), -1), (count, n))
     areas = np.ones(count) if areas is None else areas
-    return maps_of(summed(influences, bins, n), families, areas, GRAPH)
+    return maps_of(summed(influences, bins, n), families, areas, GRAPH, Scheme())
 
 
 def test_statistics_follow_their_formulas():
@@ -70,6 +70,15 @@ def test_statistics_follow_their_formulas():
         for order in orders
     ]
     assert replicated(maps, orders) == pytest.approx(np.transpose(wanted), rel=1e-4)
+
+
+def test_flipped_signs_give_each_cells_sum_over_its_norm():
+    rng = np.random.default_rng(4)
+    terms, signs = rng.normal(0.3, size=(99, 1, 12)), rng.choice([-1.0, 1.0], (5, 12))
+    sums = summed(terms, np.tile(np.arange(12), (99, 1)), 12)
+    maps = maps_of(sums, [Family(np.ones((1, 12)))], np.ones(99), None, Scheme(True, True))
+    z = (signs @ terms[:, 0].T / np.linalg.norm(terms[:, 0], axis=1)).clip(0)
+    assert replicated(maps, signs)[:, 0] == pytest.approx(np.array([z**2, z]).sum(-1), rel=1e-4)
 
 
 def test_gaps_leave_a_contrast_its_unit_variance():

@@ -1,15 +1,15 @@
-"""Values over cells: a map for two dimensions, and a dot for each cell along one."""
+"""Values over cells: a map of a grid or of stations, or else a dot for each cell."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from seqcop.report._parts import HALF, Axes, Chart, Sheet
+from seqcop.panel._places import has_neighbours
+from seqcop.report._parts import HALF, Axes, Chart, Sheet, in_rows
 from seqcop.report._reading import cell_dims, cell_names
-from seqcop.report._text import name, shortened
 from seqcop.report.charts._drawing import (
     COLOURS,
     FADED,
@@ -20,11 +20,11 @@ from seqcop.report.charts._drawing import (
     legend_below,
     say,
 )
+from seqcop.report.charts._grids import Layout, laid_out, number, outline, positions, shape_on_earth
 from seqcop.report.charts._timeline import Timeline
-from seqcop.report.words._maps import cell_name
+from seqcop.report.words._regions import cell_name, places_in
 
 _MOST_FACETS, _MOST_NAMES, _MOST_RINGS = 6, 40, 20
-_EASTWARD = ("lon", "longitude", "x", "rlon")
 
 
 @dataclass(frozen=True)
@@ -36,19 +36,24 @@ class Field:
     style: dict[str, Any] = field(default_factory=dict)  # of a map's colours
     timeline: Timeline | None = None  # if the values are times
     notice: str = ""  # said in place of values, if there are none
+    regions: xr.DataArray | None = None  # each cell's number of a region to outline, or 0
+
+    @property
+    def is_map(self) -> bool:
+        return self.values.ndim == 2 or has_neighbours(places_in(self.values, [*self.values.dims]))
 
     def chart(self, title: str) -> Chart:
         size = HALF
-        if self.values.ndim == 1 and _is_listed(self.values):
+        if not self.is_map and self.values.ndim and _is_listed(self.values):
             size = HALF[0], max(2.4, 1.5 + 0.2 * self.values.size)
-        elif shape := _shape_on_earth(self.values):
+        elif self.is_map and (shape := shape_on_earth(self.values)):
             size = HALF[0], float(np.clip(0.9 + 3.1 * shape, 2.3, 4.6))
         return Chart(title, self.draw, size)
 
     def draw(self, panel: Axes) -> None:
         from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
-        scale = self._draw_dots(panel) if self.values.ndim < 2 else self._draw_map(panel)
+        scale = self._draw_map(panel) if self.is_map else self._draw_dots(panel)
         if not self.values.count():
             say(self.notice or "not tested", panel)
         elif self.timeline:
@@ -59,7 +64,7 @@ class Field:
             scale.set_minor_formatter(NullFormatter())
         elif (self.values.fillna(0) % 1 == 0).all():
             scale.set_major_locator(MaxNLocator(5, integer=True))
-        elif self.values.ndim < 2:
+        elif not self.is_map:
             scale.set_major_locator(MaxNLocator(5, steps=[1, 2, 5]))
         if panel.get_legend_handles_labels()[0]:
             legend_below(panel)
@@ -68,7 +73,7 @@ class Field:
         """Named cells run down the side, where their names have room."""
         values, listed = self.values, _is_listed(self.values)
         along, scale = (panel.yaxis, panel.xaxis) if listed else (panel.xaxis, panel.yaxis)
-        places = _positions(along, values, values.dims[0], _MOST_NAMES if listed else 4)
+        places = positions(along, values, values.dims[0], _MOST_NAMES if listed else 4)
         found = np.ravel(self.found if self.found is not None else values.notnull())
         rest = {"mfc": "white", "mec": "0.45", "label": "not significant"}
         first = {"color": COLOURS[0], "label": None if self.found is None else "significant"}
@@ -94,66 +99,57 @@ class Field:
         return scale
 
     def _draw_map(self, panel: Axes) -> Any:
-        down, across = sorted(self.values.dims, key=lambda dim: str(dim).lower() in _EASTWARD)
-        values, masked = self.values.transpose(down, across), self.masked.transpose(down, across)
-        x = _positions(panel.xaxis, values, across, 4)
-        y = _positions(panel.yaxis, values, down, 12)
-        flat: Any = {"shading": "nearest", "rasterized": True}
+        layout = laid_out(panel, self.values)
+        values, masked = layout(self.values), layout(self.masked)
+        is_grid = values.ndim == 2
+
+        def paint(colours: Any, **style: Any) -> Any:
+            if is_grid:
+                flat: Any = {"shading": "nearest", "rasterized": True}
+                return panel.pcolormesh(layout.x, layout.y, colours, **style, **flat)
+            size = np.clip(9000 / len(values), 4, 60)
+            return panel.scatter(layout.x, layout.y, size, colours, linewidths=0, **style)
+
+        if not is_grid:
+            paint(np.zeros(len(values)), cmap="gray", vmin=-3, vmax=1, marker=".")
         if masked.any():
-            grey = np.where(masked, float(MASKED), np.nan)
-            panel.pcolormesh(x, y, grey, cmap="gray", vmin=0, vmax=1, **flat)
+            paint(np.where(masked, float(MASKED), np.nan), cmap="gray", vmin=0, vmax=1)
             panel.plot([], [], "s", color=MASKED, label="not tested")
-        if shape := _shape_on_earth(values):
+        if shape := shape_on_earth(self.values):
             panel.set_box_aspect(shape)
-        mesh: Any = panel.pcolormesh(x, y, values, **self.style, **flat)
-        scale = colour_bar(panel, mesh, self.label) if values.count() else None
-        if self.found is not None and self.found.any():
-            found = self.found.transpose(down, across).values
-            if "alpha" in self.style:  # so that chance differences do not drown the findings
-                mesh.set_alpha(np.where(found, 1, FADED))
-            _mark_cells(panel, x, y, found)
+        mesh = paint(values, **self.style)
+        scale = colour_bar(panel, mesh, self.label) if self.values.count() else None
+        found = np.zeros(values.shape, bool) if self.found is None else layout(self.found)
+        regions = np.zeros(values.shape) if self.regions is None else layout(self.regions.fillna(0))
+        if "alpha" in self.style and (found.any() or regions.any()):
+            mesh.set_alpha(np.where(found | (regions > 0), 1, FADED))  # or chance would drown them
+        if found.any():
+            _mark_cells(panel, layout, found)
+        if regions.any():
+            if is_grid:
+                outline(panel, mesh.get_coordinates(), regions)
+            else:
+                ring: Any = {"ms": 2 + mesh.get_sizes()[0] ** 0.5, "mfc": "none", "mec": "black"}
+                panel.plot(
+                    layout.x[regions > 0], layout.y[regions > 0], "o", label="region", **ring
+                )
+            number(panel, layout, regions)
         return scale
 
 
-def _mark_cells(panel: Axes, x: Any, y: Any, found: Any) -> None:
+def _mark_cells(panel: Axes, layout: Layout, found: Any) -> None:
     """A dot in each cell; or a ring around each of a few cells that are too small to be seen."""
-    rows, columns = np.nonzero(found)
-    size = np.clip(0.3 * 72 * min(inches(panel)) / max(found.shape), 1.2, 6)
+    x, y = np.meshgrid(layout.x, layout.y) if layout.x.ndim < found.ndim else layout[:2]
+    across = max(found.shape) if found.ndim == 2 else 2.5 * len(found) ** 0.5
+    size = np.clip(0.3 * 72 * min(inches(panel)) / across, 1.2, 6)
     style: Any = {"ms": size, "mfc": INK, "mec": "white", "mew": size / 6}
-    if size < 3 and len(rows) <= _MOST_RINGS:
+    if size < 3 and found.ndim == 2 and found.sum() <= _MOST_RINGS:
         style = {"ms": 9, "mfc": "none", "mec": "black", "mew": 1.2}
-    panel.plot(x[columns], y[rows], "o", label="significant", rasterized=len(rows) > 500, **style)
-
-
-def _shape_on_earth(values: xr.DataArray) -> float | None:
-    """The height over the width of a grid of latitudes and longitudes, within what fits a page."""
-    axes = {str(dim).lower()[:3]: values[dim].values for dim in values.dims if dim in values.coords}
-    if axes.keys() != {"lat", "lon"} or any(axis.dtype.kind not in "iuf" for axis in axes.values()):
-        return None
-    north, east = (np.ptp(axes[key]) / (1 - 1 / len(axes[key])) for key in ("lat", "lon"))
-    east *= np.cos(np.radians(axes["lat"].mean()))
-    return float(np.clip(north / east, 0.35, 2)) if north > 0 and east > 0 else None
+    panel.plot(x[found], y[found], "o", label="significant", rasterized=found.sum() > 500, **style)
 
 
 def _is_listed(values: xr.DataArray) -> bool:
     return values.size <= _MOST_NAMES and cell_names(values, values.dims[0]) is not None
-
-
-def _positions(axis: Any, values: xr.DataArray, dim: Hashable, most_names: int) -> Any:
-    """Where a dimension's cells go: at their coordinates, if those are ordered numbers."""
-    labels, names = values[dim].values, cell_names(values, dim)
-    axis.set_label_text(name(dim))
-    is_ordered = labels.dtype.kind in "iuf" and (
-        abs(np.sign(np.diff(labels.astype(float))).sum()) == len(labels) - 1
-    )
-    if is_ordered and not names:
-        axis.get_major_locator().set_params(integer=labels.dtype.kind != "f", nbins=5)
-        return labels
-    names = names or [name(label) for label in labels]
-    rows, step = np.arange(len(labels)), -(-len(labels) // most_names)
-    short = [shortened(text, 24) for text in names[::step]]
-    axis.set_ticks(rows[::step], short, parse_math=False, size="small")
-    return rows
 
 
 def map_sheet(
@@ -166,7 +162,10 @@ def map_sheet(
 
     Of many rows, those are kept where `rank` has the greatest sum.
     """
+    places = places_in(result, cell_dims(result))
     longest = sorted(cell_dims(result), key=lambda dim: result.sizes[dim])[-2:]
+    if places and (len(places.dims) == 2 or has_neighbours(places)):
+        longest = list(places.dims)
     others = [dim for dim in rank.dims if dim not in longest]
     totals = rank.sum(longest).values
     kept = np.sort(np.argsort(-totals.ravel(), kind="stable")[:_MOST_FACETS])
@@ -175,6 +174,5 @@ def map_sheet(
         at = dict(zip(others, map(int, np.unravel_index(flat, totals.shape)), strict=True))
         prefix = f"{cell_name(result, at)}: " if at else ""
         rows.append([shown.chart(prefix + text) for text, shown in fields(result.isel(at)).items()])
-    return Sheet(
-        rows, title + f" ({len(rows)} of {totals.size:,} maps)" * (totals.size > len(rows))
-    )
+    title += f" ({len(rows)} of {totals.size:,} maps)" * (totals.size > len(rows))
+    return Sheet(in_rows(rows[0], 2) if len(rows) == 1 and len(rows[0]) == 4 else rows, title)

@@ -1,45 +1,86 @@
 """Charts of a test, a segmentation or a date in many cells."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
-from seqcop.report._parts import Sheet
-from seqcop.report._reading import measures, significant, smallest_pvalue, unit
+from seqcop.report._parts import Sheet, Verdict
+from seqcop.report._reading import Measure, measures, significant, smallest_pvalue, unit
 from seqcop.report._text import capitalised, counted, interval_name
 from seqcop.report.charts._drawing import signed
 from seqcop.report.charts._fields import Field, map_sheet
 from seqcop.report.charts._timeline import Timeline
+from seqcop.report.words._maps import sign_of
 from seqcop.report.words._phrases import at_date, false_discovery_rate, subject
+from seqcop.report.words._regions import of_field, region_numbers
+
+_MOVE, _TOWARDS = "after less before", ("towards 1", "towards -1")
 
 
 def tests(result: xr.Dataset, level: float) -> Sheet:
-    found = significant(result, level)
+    found, regions = significant(result, level), len(region_numbers(result))
     count = f"changed in {int(found.sum()):,}" if found.any() else "no significant change in any"
-    count += (
-        f" of {counted(result['pvalue'].count(), unit(result))} ({false_discovery_rate(level)})"
-    )
-    title = f"{capitalised(subject(result))}{at_date(result)}: {count}"
-    return map_sheet(
-        result.assign(significant=found, any_found=found.any()), title, _test_fields, found
-    )
+    count += f" of {counted(result['pvalue'].count(), unit(result))}"
+    verdict = Verdict(count, false_discovery_rate(level), bool(found.any()))
+    verdict = of_field(result, level, "changed", verdict)
+    title = f"{capitalised(subject(result))}{at_date(result)}: {verdict.claim} ({verdict.evidence})"
+    shown = found | (result["region"] > 0) if regions else found
+    result = result.assign(significant=found, any_found=shown.any())
+    return map_sheet(result, title, _test_fields, shown)
 
 
 def _test_fields(result: xr.Dataset) -> dict[str, Field]:
-    pvalue, found = result["pvalue"], result["significant"]
+    """In a region, a cell's change and date are those of the region's main change."""
+    pvalue, found, regions = result["pvalue"], result["significant"], result.get("region")
+    inside = result.get("region_changepoint", xr.full_like(pvalue, np.nan)).notnull()
     masked, fields = pvalue.isnull(), {}
     for measure in measures(result)[:1]:
         move = measure.values[1] - measure.values[0]
-        title = f"change in {measure.label}" + ("" if found.any() else "; none is significant")
-        style = signed(move, measure.is_tau, bool(found.any()))
-        fields[title] = Field(move, "after less before", masked, found, style)
-    if "at" not in result.attrs and result["any_found"]:
+        if measure.is_tau and inside.any():
+            move = result["region_tau_change"].where(inside, move)
+        is_any = bool((found | inside).any())
+        title = f"change in {measure.label}" + ("" if is_any else "; none is significant")
+        label = _meaning(_overall(result, measure), found | inside) if measure.is_tau else _MOVE
+        style = signed(move, measure.is_tau, is_any)
+        fields[title] = Field(move, label, masked, found, style, regions=regions)
+    for measure in [each for each in measures(result) if each.is_tau][:1]:
+        tau = _overall(result, measure)
+        style = {key: value for key, value in signed(tau, True).items() if key != "alpha"}
+        fields[f"{measure.label} over the whole record"] = Field(
+            tau, "tau", masked, None, style, regions=regions
+        )
+    if "at" not in result.attrs and result["any_found"] and {"changepoint", "start"} & {*result}:
         key, what = ("changepoint", "change") if "changepoint" in result else ("start", "regime")
-        dates = date_field(result, result[key], found, masked, "no significant change")
-        fields[f"date of the {what}, where significant"] = dates
+        labels = (
+            result["region_changepoint"].where(inside, result[key]) if inside.any() else result[key]
+        )
+        dates = date_field(result, labels, found | inside, masked, "no significant change")
+        fields[f"date of the {what}, where significant"] = replace(dates, regions=regions)
     floor = smallest_pvalue(result) or 1e-6
     style = {"norm": "log", "cmap": "magma", "vmin": floor, "vmax": 1}
-    fields["p-value, unadjusted"] = Field(pvalue.clip(floor), "p-value", masked, found, style)
+    fields["p-value, unadjusted"] = Field(
+        pvalue.clip(floor), "p-value", masked, found, style, regions=regions
+    )
     return fields
+
+
+def _overall(result: xr.Dataset, measure: Measure) -> xr.DataArray:
+    """The mean over the rows of their regime's tau."""
+    name = f"{str(measure.values[0].name).removesuffix('_before')}_overall"
+    if name in result:
+        return result[name]
+    share = (
+        result["n_before"] / result["n_obs"] if "n_before" in result and "n_obs" in result else 0.5
+    )
+    return share * measure.values[0] + (1 - share) * measure.values[1]
+
+
+def _meaning(taus: xr.DataArray, found: xr.DataArray) -> str:
+    """Blue is towards -1 on every map, which is stronger where the dependence is negative."""
+    words = {1: ("stronger", "weaker"), -1: ("weaker", "stronger")}
+    red, blue = words.get(sign_of(taus.where(found) if found.any() else taus), _TOWARDS)
+    return f"blue: {blue}; red: {red}"
 
 
 def date_field(
