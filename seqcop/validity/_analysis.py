@@ -12,6 +12,7 @@ from seqcop.analysis._analyze import analyze
 from seqcop.core._errors import quietly
 from seqcop.core._types import Floats
 from seqcop.validity._changes import CHANGES, changing_rows
+from seqcop.validity._courses import NOISES, RETURNING, course_sample
 from seqcop.validity._raw_series import UNCHANGED, Design
 from seqcop.validity._simulate import Sample
 from seqcop.validity._study import study
@@ -56,6 +57,11 @@ def _changing_rows(change: str, rng: np.random.Generator) -> Sample:
     return RawSample.of(values, Design(len(values)).dates())
 
 
+def _returning_rows(course: str, noise: str, rng: np.random.Generator) -> Sample:
+    values = course_sample(course, rng, noise).values
+    return RawSample.of(values, Design(len(values), unit="D").dates())
+
+
 def _study(model: Any, designs: Any, samples: int, resamples: int, seed: int) -> xr.Dataset:
     procedure = {"analyze": partial(_rejected, resamples)}
     return study(procedure, designs, model=model, samples=samples, measures="rejected", rng=seed)
@@ -64,3 +70,4 @@ def _study(model: Any, designs: Any, samples: int, resamples: int, seed: int) ->
 false_alarms = partial(_study, _raw_series, {"design": _DESIGNS})
 # With the seed of the targets' gains, on the same samples.
 power = partial(_study, _changing_rows, {"change": list(CHANGES)})
+returning = partial(_study, _returning_rows, {"course": list(RETURNING), "noise": list(NOISES)})

@@ -37,6 +37,7 @@ _TARGETS: dict[str, tuple[Callable[[int, int, int], xr.Dataset], str]] = {
     "preparation": (_preparation.preparation, "Tests at the 5% level, of prepared series"),
     "analyze": (_analysis.false_alarms, "False alarms at the 5% level, on raw series"),
     "analyze-power": (_analysis.power, "Changes found at the 5% level"),
+    "analyze-episodes": (_analysis.returning, "Changes that come back, found at the 5% level"),
     "monitor": (_monitoring.false_alarms, "False alarms within 200 rows, at the 5% level"),
 }
 
@@ -51,8 +52,8 @@ def reproduce(
     ----------
     name
         "table1" to "table4", or "figure1" to "figure4", of the paper. Of the manual: "targets",
-        "margins", "gains", "dates", "bands", "preparation", "analyze", "analyze-power" and
-        "monitor".
+        "margins", "gains", "dates", "bands", "preparation", "analyze", "analyze-power",
+        "analyze-episodes" and "monitor".
     samples
         The number of samples for each cell, by default 1,000.
     resamples

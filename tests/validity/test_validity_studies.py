@@ -56,3 +56,8 @@ def test_intervals_and_bands_mostly_cover():
 def test_analyze_finds_a_change_and_not_a_season():
     assert rates("analyze-power", 6, 512, change="Clayton to its reflection") >= 0.7
     assert rates("analyze", 10, 99, design="annual cycle, n = 240") <= 0.3
+
+
+def test_analyze_finds_regimes_that_recur():
+    design = {"course": "8 regimes in turn, n = 1,000", "noise": "GARCH"}
+    assert rates("analyze-episodes", 5, 512, **design) >= 0.6
