@@ -1,6 +1,6 @@
 """The data sets that ship in the package."""
 
-from importlib.resources import files
+from pathlib import Path
 
 import pandas as pd
 
@@ -38,7 +38,10 @@ def example(name: str) -> pd.DataFrame:
     """
     if name not in NAMES:
         raise ValueError(f"there is no example {name!r}: choose one of {', '.join(NAMES)}")
-    with (files("seqcop.io") / "data" / f"{name}.csv").open(encoding="utf-8") as text:
-        table = pd.read_csv(text, index_col=0, parse_dates=True)
+    # A wheel has the folder beside this module, and a checkout among its examples.
+    here, file = Path(__file__).resolve(), f"{name}.csv"
+    installed = here.parent / "data" / file
+    path = installed if installed.exists() else here.parents[2] / "examples" / "data" / file
+    table = pd.read_csv(path, index_col=0, parse_dates=True)
     table.attrs["source"] = CREDIT
     return table
