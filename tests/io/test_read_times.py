@@ -56,7 +56,12 @@ def test_counts_before_1970_and_counters_that_are_none():
 
 @pytest.mark.parametrize(
     "spell",
-    [lambda t: f"{t:%Y.%m}", lambda t: f"{t:%Y.%m}".rstrip("0"), lambda t: f"{t.year}.{t.month}"],
+    [
+        lambda t: f"{t:%Y.%m}",
+        lambda t: f"{t:%Y.%m}".rstrip("0"),
+        lambda t: f"{t.year}.{t.month}",
+        lambda t: f"{float(f'{t:%Y.%m}'):e}",
+    ],
 )
 def test_a_month_after_a_point(spell):
     check(read(table(map(spell, MONTHS))), MONTHS)
@@ -75,6 +80,7 @@ def test_quarters_after_a_point_are_not_decimal_years():
     [
         ("Date,Time", "%d/%m/%Y,%H.%M.%S"),
         ("Date,Time", "%Y-%m-%d,%H.%M"),
+        ("Time,Date", "%H.%M.%S,%d/%m/%Y"),
         ("Data,Orario", "%d.%m.%Y,%H.%M.%S"),
         ("Aika", "%d.%m.%Y %H.%M"),
         ("when", "%Y-%m-%dT%H.%M.%S"),

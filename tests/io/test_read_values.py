@@ -114,6 +114,7 @@ def test_the_close_is_found_under_other_names(names):
         ("#YY MM DD a b\n#yr mo dy m sec", "{t:%Y %m %d} {a} {b}", ["m", "sec"]),
         ("date,a,b\ndate,degT,hPa", "{t:%F},{a},{b}", ["degT", "hPa"]),
         ("date,a,b\n,[K],(m/s)", "{t:%F},{a},{b}", ["K", "m/s"]),
+        ("date,a,b\n-,-,-", "{t:%F},{a},{b}", ["-", "-"]),
     ],
 )
 def test_a_row_of_units_gives_the_units(header, template, units):
@@ -130,6 +131,12 @@ def test_a_part_of_a_key_asks_for_a_series():
     check(read("x.tsv", columns="xa,XB"), ["XA", "XB"])
     for columns in None, "PC", ["M,PC,XA", "M,PC,XB"]:
         check(read("x.tsv", columns=columns), ["M,PC,XA", "M,PC,XB"])
+
+
+def test_a_title_above_times_across_and_flagged_values():
+    flagged = CLEAN.astype(str).where(CLEAN > 1, CLEAN.astype(str) + " p")
+    Path("x.csv").write_text("A title\n" + flagged.rename_axis(columns="geo").T.to_csv())
+    check(read("x.csv"))
 
 
 def test_the_sheet_with_the_numbers_is_read():

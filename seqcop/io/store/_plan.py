@@ -1,6 +1,8 @@
 """From a result to what its store will hold, and to the fingerprint that identifies it."""
 
 import json
+import sys
+import unicodedata
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,6 +20,7 @@ from seqcop.io.store._identity import identify
 from seqcop.io.store._manifest import OWN_ATTRS, Document, Ingredients, Manifest, key_of
 from seqcop.io.store._members import array_document, aside
 
+_IGNORES_CASE = sys.platform in ("win32", "darwin")
 _CHUNK_BYTES = 2**25
 
 
@@ -81,13 +84,15 @@ def plan_for(result: Any, progress: bool | None = None) -> Plan:
     levels = [name for dim in stacked for name in dataset.indexes[dim].names]
     dataset = dataset.reset_index(stacked)
     extra = [name for name in dataset.coords if name not in dataset.dims]
-    # xarray lists such coordinates in one attribute, with spaces between them.
-    keys = {name: key_of(_text(name), spaces=name not in extra) for name in dataset.variables}
+    every_key = _keys(dataset, extra)
+    keys = {name: every_key[name] for name in dataset.variables}
     attrs = _plain_attrs(dataset.attrs, OWN_ATTRS, "the result")
     variables = {keys[name]: variable for name, variable in dataset.variables.items()}
     lazy = {key: v.data for key, v in variables.items() if v.chunks is not None and v.size}
     recipes, ingredients = identify(lazy, progress)
-    entries = {key: _entry(name, variables[key], recipes.get(key)) for name, key in keys.items()}
+    entries = {
+        key: _entry(name, variables[key], recipes.get(key), every_key) for name, key in keys.items()
+    }
     digests = {key: entry.digest for key, entry in entries.items()}
     coordinates, levels = [keys[name] for name in extra], [keys[name] for name in levels]
     about = {key: (e.dims, e.data.shape, _facts(e.attrs)) for key, e in entries.items()}
@@ -126,9 +131,24 @@ def _text(name: Hashable) -> str:
     return name
 
 
-def _entry(name: Hashable, variable: xr.Variable, recipe: str | None) -> Entry:
+def _keys(dataset: xr.Dataset, extra: list[Hashable]) -> dict[Hashable, str]:
+    """The stored name of each variable and dimension. A variable's is its folder's too."""
+    # xarray lists the `extra` coordinates in one attribute, with spaces between them.
+    names = *dataset.dims, *dataset.variables
+    keys = {name: key_of(_text(name), spaces=name not in extra) for name in names}
+    taken = set()
+    for name in sorted(dataset.variables, key=str) if _IGNORES_CASE else ():
+        if (folded := unicodedata.normalize("NFD", keys[name]).casefold()) in taken:
+            keys[name] = "%" + _text(name).encode().hex("%").upper()
+        taken.add(folded)
+    return keys
+
+
+def _entry(
+    name: Hashable, variable: xr.Variable, recipe: str | None, keys: Mapping[Hashable, str]
+) -> Entry:
     """`recipe` is the digest of a lazy variable's data and tasks."""
-    dims = [key_of(_text(dim)) for dim in variable.dims]
+    dims = [keys[dim] for dim in variable.dims]
     attrs = _plain_attrs(variable.attrs, _encoding.OWN_ATTRS, repr(name))
     if recipe:
         return Entry.of_graph(dims, attrs, variable.data, recipe)

@@ -7,7 +7,7 @@ import numpy as np
 
 from seqcop.io._messages import note, refusal
 from seqcop.io.tables._cells import Row
-from seqcop.io.tables._dates import time_in_name
+from seqcop.io.tables._dates import is_date, time_in_name
 from seqcop.io.tables._numbers import is_number
 from seqcop.io.tables._shape import Shape, is_value
 from seqcop.io.tables._time import is_time_name
@@ -24,7 +24,7 @@ def find_header(
     """The index of the row of names, given that of the first flawless row of data."""
     if header is False:
         return None
-    if _lists_years(rows[start]):
+    if _lists_times(rows[start]):
         return start
 
     def is_full(row: Row) -> bool:
@@ -72,7 +72,7 @@ def find_header(
     elif (
         not any(shape.fits(rows[top]))
         or any(map(is_time_name, rows[top].cells))
-        or _lists_years(rows[top])
+        or _lists_times(rows[top])
     ):
         return top
     raise refusal(
@@ -125,11 +125,13 @@ def opens_with_labels(body: list[Row], names: list[str], shape: Shape) -> bool:
     return not is_number(labels[0]) and (clock_follows or not is_time_name(names[0]))
 
 
-def _lists_years(row: Row) -> bool:
-    """Whether the row names its columns by evenly spaced years, after a label."""
+def _lists_times(row: Row) -> bool:
+    """Whether the row names its columns by dates or evenly spaced years, after a label."""
     years = [int(cell) for cell in row.cells if cell.isdecimal() and time_in_name(cell)]
     steps = set(np.diff(years).tolist())
-    return len(years) >= 5 and len(steps) == 1 and steps != {0} and not is_value(row.cells[0])
+    are_dates = len(set(filter(is_date, row.cells))) >= 5 and not any(map(is_number, row.cells))
+    are_years = len(years) >= 5 and len(steps) == 1 and steps != {0}
+    return (are_dates or are_years) and not is_value(row.cells[0])
 
 
 def _or_left(left: str, cell: str) -> str:

@@ -1,6 +1,5 @@
 """Dates that are written as numbers, and the hour that a local clock shows twice."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -39,7 +38,7 @@ def dates_in_numbers(
     elif is_named_date and 1e4 < values.min() <= values.max() < 8e4:
         seconds = np.round(values * 86400).astype("timedelta64[s]")
         dates, how = np.datetime64("1899-12-30", "us") + seconds, "a spreadsheet's number for"
-    elif (months := _months_after_point(column)) is not None:
+    elif (months := _months_after_point(column, values)) is not None:
         years = values.astype(int)
         dates, how = calendar_days(years, months, np.ones_like(years)), "the period from"
     else:
@@ -49,17 +48,16 @@ def dates_in_numbers(
     return index
 
 
-def _months_after_point(column: Column) -> np.ndarray | None:
+def _months_after_point(column: Column, values: np.ndarray) -> np.ndarray | None:
     """October is 1990.1 beside 1990.09, and 1990.10 beside 1990.9. Decimal years fit neither."""
-    if not all(re.fullmatch(r"(1[5-9]|2[0-2])\d\d[.,]\d\d?", cell) for cell in column.cells):
+    months = np.round(values % 1 * 100).astype(int)
+    if not 1500 < values.min() < values.max() < 2301 or not np.allclose(months, values % 1 * 100):
         return None
-    texts = [cell[5:] for cell in column.cells]
-    if set(texts) == set("1234"):
-        return 3 * np.array(texts, dtype=int) - 2
-    is_padded = any(text.startswith("0") for text in texts)
-    months = np.array([text.ljust(2 * is_padded, "0") for text in texts], dtype=int)
-    are_months = 1 <= months.min() < months.max() <= 12 and (is_padded or months.max() == 12)
-    return months if are_months else None
+    if set(months) == {10, 20, 30, 40}:
+        return months // 10 * 3 - 2
+    if months.max() > 12 and 12 in months:
+        months = np.array([int(cell[5:]) if cell[5:].isdecimal() else 0 for cell in column.cells])
+    return months if 1 <= months.min() < months.max() <= 12 else None
 
 
 def through_clock_changes(times: pd.DatetimeIndex, column: Column) -> pd.DatetimeIndex:

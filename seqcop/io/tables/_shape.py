@@ -77,6 +77,8 @@ class Shape:
         cells = self.fields(row)
         if self.is_comment(row) or row.cells[0].endswith(":") or 2 * len(row.cells) <= self.width:
             return False
+        if all(cell and not cell.strip("-") for cell in row.cells):  # a rule, or no units
+            return False
         return any(self.fits(row)) or all(c and c.lower() in self.missing for c in cells)
 
     def is_footer(self, row: Row) -> bool:

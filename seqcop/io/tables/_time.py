@@ -64,7 +64,7 @@ def holds_dates(column: Column) -> bool:
 
 def mark_calendar_columns(table: list[Column]) -> list[Column]:
     """Recognise leading year, month and day columns by their values, whatever their names."""
-    table = [_with_colons(column, table[:i]) for i, column in enumerate(table)]
+    table = [_with_colons(column, table[max(0, i - 1) : i + 2]) for i, column in enumerate(table)]
     for start, column in enumerate(table):
         if marked := _marked(table[start:]):
             table = table[:start] + marked
@@ -78,18 +78,17 @@ def mark_calendar_columns(table: list[Column]) -> list[Column]:
     ]
 
 
-def _with_colons(column: Column, before: list[Column]) -> Column:
+def _with_colons(column: Column, beside: list[Column]) -> Column:
     """A time of day such as 18.30.00, which only its place tells from a date or a number."""
     first = _DOTTED_CLOCK.fullmatch(column.cells[0])
     if not first or not all(map(_DOTTED_CLOCK.fullmatch, filter(None, column.cells))):
         return column
-    is_named = _CLOCK_NAME.fullmatch(_words(column.name))
     if first[1]:
         is_clock_time = is_date(first[1].strip(" T"))
     else:
-        is_clock_time = (is_named or (first[3] and not all(map(is_date, column.cells)))) and any(
-            map(holds_dates, before[-1:])
-        )
+        is_no_date = first[3] and not all(map(is_date, column.cells))
+        is_dated = any(holds_dates(other) for other in beside if other is not column)
+        is_clock_time = is_dated and bool(is_no_date or _CLOCK_NAME.fullmatch(_words(column.name)))
     if not is_clock_time:
         return column
     cells = [

@@ -155,6 +155,15 @@ def test_any_name_stays_text_and_inside_the_store(tmp_path):
     assert set(plain.coords) == {"km%2Fh", "full%20name"}
 
 
+def test_names_that_differ_only_by_case_get_folders_of_their_own(tmp_path, monkeypatch):
+    monkeypatch.setattr("seqcop.io.store._plan._IGNORES_CASE", True)
+    result = xr.Dataset({"T": ("t", da.arange(2)), "Ab": ("t", [3, 4])}, {"t": [1, 2], "aB": 5})
+    assert_same(seqcop.save(result, tmp_path / "x"), result)
+    folders = {path.name.lower() for path in (tmp_path / "x").iterdir()}
+    assert {"t", "%74", "ab", "%61%42"} <= folders
+    assert xr.open_zarr(tmp_path / "x").indexes["%74"].tolist() == [1, 2]
+
+
 @pytest.mark.parametrize(
     ("result", "message"),
     [
