@@ -19,8 +19,8 @@ from seqcop.execution._stages import apply
 from seqcop.panel._panel import Panel
 from seqcop.panel._periods import months_of
 from seqcop.stability._field import ADJUSTED, CELLS_SHARE, FIELD_PVALUE, field_test, summed
+from seqcop.stability._levelled import levelled_influences
 from seqcop.stability._maps import Family, Sums
-from seqcop.stability._scores import INFLUENCE, features_of, tempered
 from seqcop.stability._series import equally_long
 
 _MOST_COLUMNS = 8  # each pair makes a map of its own
@@ -96,14 +96,11 @@ def families_of(sizes: Integers, min_size: int) -> list[Family]:
 def _summed_and_kept(block: Block, bins: Integers) -> dict[str, Sums | Kept]:
     ranked, (count, length, d) = block.ranked, block.values.shape
     pairs = list(map(list, combinations(range(d), 2)))
-    influences, inflation = np.zeros((count, len(pairs), length), np.float32), np.ones(count)
+    influences = np.zeros((count, len(pairs), length), np.float32)
     own = np.full((count, length), -1)
     for n, cells in equally_long(ranked):
-        own[cells, :n] = bins[ranked.rows[cells, :n]]
         for layer, pair in enumerate(pairs):
-            features = tempered(features_of(ranked.ranks[cells, :n][..., pair]))
-            influences[cells, layer, :n] = features.rows[..., INFLUENCE]
-            inflation[cells] = np.maximum(inflation[cells], features.inflation)
-    # Bins hold most of the memory that reaches no further than they do.
-    inflation = 1 + (inflation - 1) * (bins[-1] + 1) / length
-    return {"sums": summed(influences, own, bins[-1] + 1, inflation), "kept": Kept.of(ranked)}
+            rows, values = levelled_influences(ranked.ranks[cells, :n][..., pair])
+            influences[cells, layer, : len(rows)] = values
+        own[cells, : len(rows)] = bins[ranked.rows[cells][:, rows]]
+    return {"sums": summed(influences, own, bins[-1] + 1), "kept": Kept.of(ranked)}

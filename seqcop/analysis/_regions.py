@@ -18,9 +18,9 @@ from seqcop.panel._periods import months_of
 from seqcop.stability._blocks import row_blocks
 from seqcop.stability._course import COURSES, UNCLEAR, course_of
 from seqcop.stability._field import Verdict, over_cells
+from seqcop.stability._levelled import levelled_influences
 from seqcop.stability._maps import Region
 from seqcop.stability._partition import best_partition, dated
-from seqcop.stability._scores import INFLUENCE, features_of, tempered
 from seqcop.stability._series import equally_long
 
 _FIELDS = [
@@ -105,8 +105,8 @@ def _row_sums(kept: Kept, regions: list[Region]) -> Floats:
     sums = np.zeros((len(regions), 2, kept.ranks.shape[1]))
     for index, block, areas in kept.parts(regions):
         for n, cells in equally_long(block):
-            features = tempered(features_of(block.ranks[cells, :n]))
-            influences = features.rows[..., INFLUENCE] * features.deviation[:, None]
+            influences, (rows, own) = np.zeros((len(cells), n)), levelled_influences(block.ranks[cells, :n])
+            influences[:, rows] = own
             for total, values in zip(
                 sums[index], (np.ones_like(influences), influences), strict=True
             ):

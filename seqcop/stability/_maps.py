@@ -18,10 +18,10 @@ from seqcop.core.resampling._pvalues import lowest_equal
 from seqcop.stability._clusters import THRESHOLD, heaviest, joined_to
 
 MOST_REGIONS = 50
-_SQUARES, _SUM, _CLUSTERS = 0, 1, 2
-_WEIGHTS = np.array([0.15, 0.15, 0.2, 0.5])  # the last two are clusters, plain and smoothed
+_CLUSTERS = 2  # the first kind of statistic that is a cluster's mass
+_WEIGHTS = np.array([0.15, 0.15, 0.2, 0.5])  # of the kinds
 _SMOOTHINGS = 3  # means over neighbours, which on a grid spread a cell over about 1.4 others
-_LEAST_SPREAD = 0.03  # of the sum of squares' replicates, over their mean
+_LEAST_SPREADS = np.array([0.03, 0.02])  # of the replicates' mean square and mean, over the cells
 _MOST_VALUES = 2**23  # of the maps that are made at once
 
 
@@ -181,9 +181,9 @@ class Null:
         self.observed = _statistics(maps, maps.observed[..., None, :])[..., 0]
         self._weights, replicates = maps.weights, replicates.copy()
         # Thousands of unrelated cells would show up the slightest flaw of their preparation.
-        squares = replicates[_SQUARES]
-        mean, spread = squares.mean(axis=1, keepdims=True), squares.std(axis=1, keepdims=True)
-        squares += (squares - mean) * np.maximum(_LEAST_SPREAD * mean / (spread + 1e-30) - 1, 0)
+        sums, least = replicates[:_CLUSTERS], _LEAST_SPREADS[:, None, None] * maps.areas.sum()
+        widening = np.maximum(least / (sums.std(axis=-1, keepdims=True) + 1e-30) - 1, 0)
+        sums += (sums - sums.mean(axis=-1, keepdims=True)) * widening
         every = np.concatenate([self.observed[..., None], replicates], axis=-1)
         self._sorted = np.sort(every)
         self._least = self._weighted(every).min(axis=(0, 1))
