@@ -1,7 +1,6 @@
 """`analyze`'s test of a map as a whole: for steps and episodes in the strength of each pair."""
 
 import math
-from itertools import combinations
 from operator import itemgetter
 from typing import Any
 
@@ -20,8 +19,8 @@ from seqcop.panel._panel import Panel
 from seqcop.panel._periods import months_of
 from seqcop.stability._field import ADJUSTED, CELLS_SHARE, FIELD_PVALUE, field_test, summed
 from seqcop.stability._levelled import levelled_influences
+from seqcop.stability._links import all_pairs
 from seqcop.stability._maps import Family, Sums
-from seqcop.stability._series import equally_long
 
 _MOST_COLUMNS = 8  # each pair makes a map of its own
 _MOST_BINS, _FEWEST_YEARS = 96, 15
@@ -60,8 +59,8 @@ def field_variables(cells: Cells, method: Method, pvalues: xr.Variable) -> dict[
             ADJUSTED.name: xr.Variable(pvalues.dims, each, {"long_name": ADJUSTED.description}),
             FIELD_PVALUE.name: xr.Variable((), least, {"long_name": FIELD_PVALUE.description}),
         }
-    bins = bins_of(panel.labels)
-    both = cells.map("sums", _summed_and_kept, cells.constant(bins))
+    bins, months = bins_of(panel.labels)
+    both = cells.map("sums", _summed_and_kept, cells.constant((bins, months)))
     sums, kept = (apply(f"{name}_part", itemgetter(name), both) for name in ("sums", "kept"))
     families = families_of(np.bincount(bins), settings.shortest_side)
     count = max(settings.resampling.count, 1)
@@ -71,13 +70,13 @@ def field_variables(cells: Cells, method: Method, pvalues: xr.Variable) -> dict[
     return found.variables | described_regions(cells, method, kept, found.verdict)
 
 
-def bins_of(labels: Any) -> Integers:
-    """Each row's bin. Whole years leave any seasons of the dependence as they are."""
+def bins_of(labels: Any) -> tuple[Integers, Integers | None]:
+    """Each row's bin; and its month, if there are years enough to be permuted whole."""
     units, months = np.arange(len(labels)), months_of(labels)
     if months is not None:
         years = np.append(0, np.cumsum(np.diff((months - months[0]) % 12) < 0))
-        units = years if years[-1] + 1 >= _FEWEST_YEARS else units
-    return units // math.ceil((units[-1] + 1) / _MOST_BINS)
+        units, months = (years, months) if years[-1] + 1 >= _FEWEST_YEARS else (units, None)
+    return units // math.ceil((units[-1] + 1) / _MOST_BINS), months
 
 
 def families_of(sizes: Integers, min_size: int) -> list[Family]:
@@ -93,14 +92,10 @@ def families_of(sizes: Integers, min_size: int) -> list[Family]:
     return [Family(steps, _STEPS_SHARE), Family(episodes, 1 - _STEPS_SHARE)]
 
 
-def _summed_and_kept(block: Block, bins: Integers) -> dict[str, Sums | Kept]:
-    ranked, (count, length, d) = block.ranked, block.values.shape
-    pairs = list(map(list, combinations(range(d), 2)))
-    influences = np.zeros((count, len(pairs), length), np.float32)
-    own = np.full((count, length), -1)
-    for n, cells in equally_long(ranked):
-        for layer, pair in enumerate(pairs):
-            rows, values = levelled_influences(ranked.ranks[cells, :n][..., pair])
-            influences[cells, layer, : len(rows)] = values
-        own[cells, : len(rows)] = bins[ranked.rows[cells][:, rows]]
-    return {"sums": summed(influences, own, bins[-1] + 1), "kept": Kept.of(ranked)}
+def _summed_and_kept(block: Block, calendar: tuple[Integers, Any]) -> dict[str, Sums | Kept]:
+    (bins, months), pairs = calendar, all_pairs(block.values.shape[-1])
+    influences, counted = zip(
+        *(levelled_influences(block.ranked, pair, months) for pair in pairs), strict=True
+    )
+    sums = summed(np.stack(influences, axis=1), np.where(counted[0], bins, -1), bins[-1] + 1)
+    return {"sums": sums, "kept": Kept.of(block.ranked)}

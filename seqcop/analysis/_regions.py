@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from seqcop.analysis._methods import Method
-from seqcop.core._types import Floats, Integers, Ranks
+from seqcop.core._types import Flags, Floats, Integers, Ranks
 from seqcop.core.ranks._series import RankedBlock, Status, rank_block
 from seqcop.execution._executor import Cells, Field
 from seqcop.execution._stages import Stage, apply
@@ -19,9 +19,9 @@ from seqcop.stability._blocks import row_blocks
 from seqcop.stability._course import COURSES, UNCLEAR, course_of
 from seqcop.stability._field import Verdict, over_cells
 from seqcop.stability._levelled import levelled_influences
+from seqcop.stability._links import all_pairs
 from seqcop.stability._maps import Region
 from seqcop.stability._partition import best_partition, dated
-from seqcop.stability._series import equally_long
 
 _FIELDS = [
     Field("region_changepoint", "first row after the region's main change", kind="row"),
@@ -36,6 +36,7 @@ _FIELDS = [
 _COURSE = Field("region_course", "the course of the region's dependence", kind="row as text")
 _PAIR = Field("region_pair", "the pair of columns that showed the region", kind="row as text")
 _NAMES = (*COURSES, UNCLEAR)
+_FEWEST_YEARS = 5  # from which to learn the seasons
 _GRAIN = 2.0**-24  # multiples of it add up exactly, and so in any order
 
 
@@ -56,15 +57,15 @@ class Kept(NamedTuple):
             ranks[i, block.rows[i, : block.n[i]]] = present
         return cls(ranks, block.cells, block.seed)
 
-    def parts(self, regions: list[Region]) -> Iterator[tuple[int, RankedBlock, Floats]]:
-        """For each region that has cells here: its index, their pair's ranks, and their areas."""
-        pairs = list(map(list, combinations(range(self.ranks.shape[-1]), 2)))
+    def parts(self, regions: list[Region]) -> Iterator[tuple[int, RankedBlock, Flags, Floats]]:
+        """For each region that has cells here: its index, and their pair, rows and areas."""
+        pairs = all_pairs(self.ranks.shape[-1])
         for index, region in enumerate(regions):
             places = region.cells.searchsorted(self.streams).clip(max=len(region.cells) - 1)
             if (here := region.cells[places] == self.streams).any():
                 ranks = self.ranks[here][..., pairs[region.layer]]
                 block = rank_block(np.where(ranks, ranks, np.nan), self.seed, self.streams[here])
-                yield index, block, region.areas[places[here]]
+                yield index, block, ranks[..., 0] > 0, region.areas[places[here]]
 
 
 class Change(NamedTuple):
@@ -83,10 +84,12 @@ def described_regions(
     """Every cell holds its region's description, so that any part of the map keeps it."""
     panel = cells.panel
     regions = apply("found", _regions, verdict)
-    sums = cells.pool("region_sum", np.add, apply("region_sums", _row_sums, kept, regions))
+    months = months_of(panel.labels)
+    is_seasonal = months is not None and np.count_nonzero(np.diff(months) < 0) >= _FEWEST_YEARS
+    each = apply("rows", _row_sums, kept, regions, cells.constant(months if is_seasonal else None))
+    sums = cells.pool("region_rows", np.add, each)
     describe = partial(_changes, method.options.get("min_size"), method.confidence_level)
-    months = cells.constant(months_of(panel.labels))
-    changes = apply("region_changes", describe, regions, sums, months)
+    changes = apply("region_changes", describe, regions, sums)
     taus = cells.pool("all_taus", operator.add, apply("region_taus", _taus, kept, regions, changes))
     fields = apply("region_fields", partial(_fields, cells.count), regions, changes, taus)
     variables = over_cells(cells, fields, _FIELDS) | over_cells(cells, fields, [_COURSE], _NAMES)
@@ -100,18 +103,12 @@ def _regions(verdict: Verdict) -> list[Region]:
     return verdict.regions
 
 
-def _row_sums(kept: Kept, regions: list[Region]) -> Floats:
+def _row_sums(kept: Kept, regions: list[Region], months: Integers | None) -> Floats:
     """(region, 2, time): of the cells' areas, and of those times their influences on Fisher's z."""
     sums = np.zeros((len(regions), 2, kept.ranks.shape[1]))
-    for index, block, areas in kept.parts(regions):
-        for n, cells in equally_long(block):
-            influences, (rows, own) = np.zeros((len(cells), n)), levelled_influences(block.ranks[cells, :n])
-            influences[:, rows] = own
-            for total, values in zip(
-                sums[index], (np.ones_like(influences), influences), strict=True
-            ):
-                grains = np.rint(values * areas[cells, None] / _GRAIN)
-                total += np.bincount(block.rows[cells, :n].ravel(), grains.ravel(), len(total))
+    for index, block, present, areas in kept.parts(regions):
+        values = np.array([present, levelled_influences(block, [0, 1], months)[0]], np.float64)
+        sums[index] = np.rint(values * areas[:, None] / _GRAIN).sum(axis=1)
     return sums
 
 
@@ -120,14 +117,11 @@ def _changes(
     confidence_level: float,
     regions: list[Region],
     sums: Floats,
-    months: Integers | None,
 ) -> list[Change]:
     changes = []
     for region, (areas, influences) in zip(regions, sums, strict=True):
         rows = np.flatnonzero(areas)
         mean = influences[rows] / areas.max()
-        if months is not None and len(rows) > 4 * len(counts := np.bincount(months[rows])):
-            mean -= (np.bincount(months[rows], mean) / np.maximum(counts, 1))[months[rows]]
         blocks = row_blocks(mean[None], np.mean(np.diff(mean) ** 2) / 2 + _GRAIN**2)
         partition = best_partition(blocks, changed=True, min_size=min_size)
         course = course_of(blocks, partition, changed=True).name
@@ -150,9 +144,8 @@ def _taus(
 ) -> list[tuple[Integers, Floats]]:
     """Cells' numbers, and their (side, cell) taus and counts of rows."""
     found = []
-    for index, block, _ in kept.parts(regions):
-        is_row = np.arange(block.rows.shape[1]) < block.n[:, None]
-        ends = np.array([(is_row & (block.rows < end)).sum(axis=1) for end in changes[index].ends])
+    for index, block, present, _ in kept.parts(regions):
+        ends = np.array([present[:, :end].sum(axis=1) for end in changes[index].ends])
         taus = [block.taus(*ends[side : side + 2])[1] for side in range(2)]
         found.append((block.cells, np.array([taus, np.diff(ends, axis=0)])))
     return found

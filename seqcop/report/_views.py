@@ -95,6 +95,8 @@ def main_change_of(analysis: xr.Dataset) -> xr.Dataset:
     finding = what_changed(analysis).isel(segment=main, drop=True)
     shorter = rows.clip(max=rows.shift(segment=1)).isel(segment=main, drop=True)
     test = _as_test(analysis).drop_dims("pair", errors="ignore")
+    for key in ("tau", "tau_b"):
+        test[f"{key}_overall"] = (analysis[key] * rows).sum("segment") / rows.sum("segment")
     return test.assign(
         finding=finding.variable, n_obs=rows.sum("segment"), n_shorter_side=shorter.variable
     )

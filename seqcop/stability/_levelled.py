@@ -5,24 +5,40 @@ hundreds of neighbours, and together they would show it, as a change of dependen
 column loses a cubic in its level, its lag-one autocorrelation and a line in its variance.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from seqcop.core._types import Floats, Integers, Ranks
+from seqcop.core._types import Flags, Floats, Integers, Ranks
 from seqcop.core.machine._jit import summing_kernel
+from seqcop.core.ranks._series import RankedBlock
 from seqcop.stability._scores import normal_scores
+from seqcop.stability._series import equally_long
 
 _ROWS_PER_DEGREE, _DEGREE = 16, 3
 
 
-def levelled_influences(ranks: Ranks) -> tuple[Integers, Floats]:
-    """Of (cell, row, 2) ranks: the rows that remain, and their (cell, row) influences on Fisher's z."""
-    count, n, _ = ranks.shape
-    rows, fits, basis = _regression(n)
-    influences = np.empty((count, len(rows)), np.float32)
-    _fill(np.ascontiguousarray(ranks, np.int32), normal_scores(n), rows, fits, basis, influences)
-    return rows, influences
+def levelled_influences(
+    block: RankedBlock, pair: Sequence[int], months: Integers | None
+) -> tuple[Floats, Flags]:
+    """(cell, time) influences on Fisher's z, and which rows have one. The others get 0.
+
+    With the rows' `months`, each month's mean is taken out, and so any seasons of the dependence.
+    """
+    influences, counted = np.zeros(block.rows.shape, np.float32), np.zeros(block.rows.shape, bool)
+    for n, cells in equally_long(block):
+        rows, fits, basis = _regression(n)
+        ranks = np.ascontiguousarray(block.ranks[cells, :n][..., pair], np.int32)
+        values = np.empty((len(cells), len(rows)), np.float32)
+        _fill(ranks, normal_scores(n), rows, fits, basis, values)
+        place = cells[:, None], block.rows[cells][:, rows]
+        influences[place], counted[place] = values, True
+    for month in [] if months is None else np.unique(months):
+        own, present = influences[:, months == month], counted[:, months == month]
+        means = own.sum(axis=1, dtype=np.float64) / np.maximum(present.sum(axis=1), 1)
+        influences[:, months == month] = own - means[:, None] * present
+    return influences, counted
 
 
 @lru_cache(maxsize=64)
@@ -51,7 +67,9 @@ def _dot(a: Floats, b: Floats) -> float:
 
 
 @summing_kernel
-def _fill(ranks: Ranks, normal: Floats, rows: Integers, fits: Floats, basis: Floats, influences: Floats) -> None:
+def _fill(
+    ranks: Ranks, normal: Floats, rows: Integers, fits: Floats, basis: Floats, influences: Floats
+) -> None:
     n = len(rows)
     scores, whole, raw = np.empty((2, n)), np.empty(len(normal)), np.empty(n)
     for cell in range(len(ranks)):
