@@ -18,6 +18,8 @@ if _TYPE_CHECKING:
     from seqcop.changes._pairwise import adjust_pvalues, pairwise_test
     from seqcop.changes._rolling import rolling_dependence
     from seqcop.changes._segment import segment
+    from seqcop.comparison._compare import compare
+    from seqcop.comparison._joint import joint_probability
     from seqcop.copula._bootstrap import bootstrap, bootstrap_process
     from seqcop.copula._estimators import empirical_copula, partial_derivatives
     from seqcop.copula._multipliers import multiplier_bandwidth, multipliers
@@ -60,11 +62,13 @@ _HOMES = {
     "bootstrap_process": "copula._bootstrap",
     "by_season": "preparation._by_season",
     "changepoint_test": "changes._changepoint",
+    "compare": "comparison._compare",
     "confidence_band": "copula._scan",
     "dependence_path": "stability._path",
     "differences": "preparation._differences",
     "empirical_copula": "copula._estimators",
     "example": "io._examples",
+    "joint_probability": "comparison._joint",
     "locate": "changes._locate",
     "margin_test": "changes._margins",
     "monitor": "monitoring._monitor",
@@ -106,11 +110,13 @@ __all__ = [
     "bootstrap_process",
     "by_season",
     "changepoint_test",
+    "compare",
     "confidence_band",
     "dependence_path",
     "differences",
     "empirical_copula",
     "example",
+    "joint_probability",
     "locate",
     "margin_test",
     "monitor",

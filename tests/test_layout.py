@@ -19,6 +19,7 @@ LAYERS = [
     "copula",
     "changes",
     "stability",
+    "comparison",
     "monitoring",
     "analysis",
 ]

@@ -29,7 +29,9 @@ PUBLIC = {
 X = normal_rows(80, tau=np.where(np.arange(80) < 40, 0.0, 0.7))
 NEEDED = {
     "bootstrap": {"statistic": "kendall"},
+    "compare": {"during": (40, None)},
     "empirical_copula": {"u": 3},
+    "joint_probability": {"above": {0: 0}},
     "monitor": {"start": 50, "horizon": 30},
     "partial_derivatives": {"u": 3},
     "rolling_dependence": {"window": 20},

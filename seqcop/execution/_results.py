@@ -18,7 +18,7 @@ from seqcop.panel._labels import labels_at
 _PSEUDO_OBSERVATIONS = Field(
     "pseudo_observations", "ranks over the number of rows plus one", ("time", "margin")
 )
-_STATUS_ATTRS = {
+STATUS_ATTRS = {
     "long_name": "why a cell has no result",
     "flag_values": [int(status) for status in Status],
     "flag_meanings": " ".join(status.name.lower() for status in Status),
@@ -46,7 +46,7 @@ def labelled(
     taken = {*variables, *coords, "status", *own}
     panel.check_names_free(taken)
     if panel.maskable:
-        data["status"] = (panel.cell_dims, cells.status(), _STATUS_ATTRS)
+        data["status"] = (panel.cell_dims, cells.status(), STATUS_ATTRS)
     kept = {name: value for name, value in panel.cell_coords.items() if name not in taken}
     about_data = {"n_rows": panel.n, "margins": panel.margin_names, "seed": cells.seed}
     about_data["time_labels"] = "rows" if panel.numbered else "given"
@@ -62,7 +62,7 @@ def with_pseudo_observations(result: xr.Dataset, cells: Cells) -> xr.Dataset:
     panel = cells.panel
     if panel.cell_dims:
         return result
-    stage = cells.each("pseudo_observations", _pseudo_observations)
+    stage = cells.each("pseudo_observations", pseudo_observations)
     scaled = cells.variables(stage, [_PSEUDO_OBSERVATIONS], {"time": panel.n, "margin": panel.d})
     times = labels_at(panel.labels, np.arange(panel.n), gaps=False)
     coords: dict[Hashable, Any] = {name: result.variables[name] for name in result.coords}
@@ -71,7 +71,7 @@ def with_pseudo_observations(result: xr.Dataset, cells: Cells) -> xr.Dataset:
     return xr.Dataset({**data, **scaled}, coords, result.attrs)  # far quicker than assigning
 
 
-def _pseudo_observations(series: RankedSeries) -> Floats:
+def pseudo_observations(series: RankedSeries) -> Floats:
     scaled = np.full((series.length, series.ranks.shape[1]), np.nan)
     scaled[series.rows] = series.ranks / (series.n + 1)
     return scaled

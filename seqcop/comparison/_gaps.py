@@ -1,0 +1,148 @@
+"""The gap between two samples' estimates, as a sum of nearly independent terms.
+
+Each row's influence is summed over a bin of consecutive dates, which holds both samples' rows of
+those dates. Flipping the bins' signs then keeps any correlation between the samples, and between
+cells that get the same signs. The terms are residuals from the samples' common estimate, so they
+add up to the gap, and the data are one of the flips.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seqcop.comparison._memory import MOST_BINS, autocorrelations, missed_by_bins, product_memory
+from seqcop.core._types import Floats, Integers, Numbers, Points
+from seqcop.core.ranks._ranks import rank_rows
+from seqcop.core.ranks._series import RankedSeries
+from seqcop.core.targets._base import BaseTarget, NumberTarget
+
+LONGEST_JACKKNIFED = 256
+_LONGEST_MATCHED = 2000  # beyond it, no estimator's bias counts
+_BELOW_ONE = 1 - 1e-6
+
+
+class Bins(NamedTuple):
+    """Each sample's rows' `places` among the dates, and their bins. `are_given` by the user."""
+
+    places: Sequence[Integers]
+    numbers: Sequence[Integers]
+    size: int
+    are_given: bool
+
+
+def bins_of(places: Sequence[Integers], length: int | None) -> Bins:
+    """Of at least `length` rows of a sample, however its dates lie among the other's."""
+    widths = np.zeros(max(each.max() for each in places) + 1)
+    for each in places:
+        widths[each] = np.maximum(widths[each], min(1 / (length or 1), MOST_BINS / len(each)))
+    numbers = (widths.cumsum() - widths / 2).astype(np.intp)
+    return Bins(places, [numbers[each] for each in places], numbers[-1] + 1, length is not None)
+
+
+class Gap(NamedTuple):
+    """Of one target at P points, on the scale of `steadied`, after any axes of cells.
+
+    The mean of some cells' gaps is a gap too.
+    """
+
+    estimates: Floats  # (sample, P)
+    matched: Floats  # the same, with the longer sample's as biased as the shorter's
+    errors: Floats  # (sample, bin, P): each sample's sum to 0, and their squares to its variance
+    shares: Floats  # (bin,): of the gap, were the samples alike
+
+    @property
+    def terms(self) -> Floats:
+        """(bin, P), which add up to the second sample's estimate less the first's."""
+        gap = np.diff(self.matched, axis=-2)
+        left = np.sqrt(1 - (self.shares**2).sum(axis=-1))[..., None, None]
+        return np.diff(self.errors, axis=-3)[..., 0, :, :] * left + self.shares[..., None] * gap
+
+
+def _is_correlation(target: BaseTarget) -> bool:
+    return isinstance(target, NumberTarget) and target.bounds == (-1, 1)
+
+
+def steadied(target: Any, estimates: Floats, m: int) -> Floats:
+    """Fisher's z of a correlation, whose variance then hardly depends on its value."""
+    if not _is_correlation(target):
+        return estimates
+    return np.arctanh(target.on_reported_scale(estimates, m).clip(-_BELOW_ONE, _BELOW_ONE))
+
+
+def reported(target: Any, values: Floats, m: int) -> Floats:
+    """Back from there to the quantity that users know."""
+    return np.tanh(values) if _is_correlation(target) else target.on_reported_scale(values, m)
+
+
+def gaps_of(targets: Sequence[BaseTarget], pair: Sequence[RankedSeries], bins: Bins) -> list[Gap]:
+    """Of one cell, for each target."""
+    lengths = np.array([series.n for series in pair])
+    members = [at[series.rows] for at, series in zip(bins.numbers, pair, strict=True)]
+    shares = np.array([np.bincount(at, minlength=bins.size) / len(at) for at in members])
+    crowding = (shares**2).sum(axis=1)
+    own = np.array(list(map(autocorrelations, pair, bins.places))) * (not bins.are_given)
+    # Centring takes a share from the squares: one bin's, if they are equally full.
+    of_products, of_columns = (
+        np.sqrt(missed_by_bins(memory, lengths * crowding) / np.maximum(1 - crowding, 1e-9))
+        / lengths
+        for memory in (product_memory(own), own.mean(axis=1))
+    )
+    gaps = []
+    for target in (target.for_rows(int(lengths.min())) for target in targets):
+        data = [target.data(series) for series in pair]
+        points = target.grid(np.concatenate(data))
+        estimates, errors = np.empty((2, len(points))), np.zeros((2, bins.size, len(points)))
+        for i, scale in enumerate(
+            of_products if target.uses_ranks or target.is_number else of_columns
+        ):
+            estimates[i], influences = _influences(target, data[i], points)
+            np.add.at(errors[i], members[i], influences * scale)
+        matched, longer = estimates.copy(), lengths.argmax()
+        if lengths.min() < min(lengths.max(), _LONGEST_MATCHED):
+            matched[longer] = _in_windows(target, data[longer], points, int(lengths.min()))
+        gaps.append(Gap(estimates, matched, errors, lengths[::-1] @ shares / lengths.sum()))
+    return gaps
+
+
+def _influences(target: BaseTarget, data: Numbers, points: Points) -> tuple[Floats, Floats]:
+    """The (P,) estimate, and the (n, P) influences on it.
+
+    Those of the limit understate a short sample's variance. The jackknife's overstate it, by
+    counting pairs of rows twice, and Hinkley's (1978) second differences take that out.
+    """
+    n, rows = len(data), np.arange(len(data))
+    estimate = steadied(target, target.estimates_at(data, points), n)
+    if n > LONGEST_JACKKNIFED:
+        slope = np.cosh(estimate) ** 2 if _is_correlation(target) else 1
+        return estimate, target.influences_at(data, points).T * slope
+    partners = (rows + n // 2 - 1) % n
+    less_one = _without(np.broadcast_to(data, (n, *data.shape)), rows, target.uses_ranks)
+    less_two = _without(less_one, partners - (partners > rows), target.uses_ranks)
+    one, two = (
+        steadied(target, target.estimates_of_many(windows, points), windows.shape[1])
+        for windows in (less_one, less_two)
+    )
+    variance = (n - 1) * one.var(axis=0).sum()
+    excess = ((n - 2) * two - (n - 1) * (one + one[partners])).var(axis=0).sum() / 2
+    kept = max(1 - excess / variance, 0.5) if variance else 1
+    return estimate, (one.mean(axis=0) - one) * ((n - 1) * math.sqrt(kept))
+
+
+def _without(windows: Numbers, rows: Integers, are_ranks: bool) -> Numbers:
+    """Each of the (N, m, d) windows, less its own one of the `rows`."""
+    count, m, d = windows.shape
+    is_earlier = (np.arange(m - 1) < rows[:, None]).repeat(d, axis=1).reshape(count, m - 1, d)
+    others = np.where(is_earlier, windows[:, :-1], windows[:, 1:])
+    if are_ranks:
+        others -= others > np.tile(windows[np.arange(count), rows], m - 1).reshape(others.shape)
+    return others
+
+
+def _in_windows(target: BaseTarget, data: Numbers, points: Points, m: int) -> Floats:
+    """The mean estimate from m rows, over windows that cover all rows about equally."""
+    n, count = len(data), 4 * math.ceil(len(data) / m)
+    windows = data[(np.arange(count)[:, None] * n // count + np.arange(m)) % n]
+    windows = rank_rows(windows) if target.uses_ranks else windows
+    return steadied(target, target.estimates_of_many(windows, points), m).mean(axis=0)

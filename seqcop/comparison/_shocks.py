@@ -1,0 +1,91 @@
+"""Take from two samples what would pass for a difference in their dependence."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from seqcop.comparison._samples import Samples
+from seqcop.core._diagnostics import Diagnostic, some
+from seqcop.core._errors import warn
+from seqcop.core._types import Floats, Integers
+from seqcop.preparation._model import FEWEST_IN_REGIME, MOST_BREAKS
+from seqcop.preparation._prepare import prepared_panel
+from seqcop.preparation._screening import prices_in
+
+_FEWEST_TIED = 3
+
+
+def prepared(
+    samples: Samples, steps: Any, period: Any, compute: bool, progress: bool | None
+) -> Samples:
+    """Two inputs are prepared each on its own.
+
+    A period may be too short to show its seasons, so its series is prepared whole, with a shift
+    of the margins at each of its edges.
+    """
+    if steps == "auto" and samples.panel.removed is not None:
+        return samples
+    if samples.is_period:
+        _warn_of_prices(samples.panel)
+        breaks = _edges(samples) if steps == "auto" or "shift" in steps else None
+        panel = prepared_panel(samples.panel, steps, period, breaks, compute, progress)[0]
+        return replace(samples, panel=panel)
+    panels = []
+    for i, panel in enumerate(samples.own_panels()):
+        with samples.naming(i):
+            _warn_of_prices(panel)
+            panels.append(prepared_panel(panel, steps, period, None, compute, progress)[0])
+    first, second = (panel.removed for panel in panels)
+    assert first is not None and second is not None
+    values = np.concatenate([panel.values for panel in panels], axis=-2)
+    return samples.with_values(values, removed=first.copy(data=first.data | second.data))
+
+
+def _edges(samples: Samples) -> list[Any] | None:
+    n = samples.panel.n
+    rows = 1 + np.flatnonzero(np.diff(np.isin(np.arange(n), samples.rows[1])))
+    fits = len(rows) <= MOST_BREAKS and np.diff([0, *rows, n]).min() >= FEWEST_IN_REGIME
+    return list(samples.panel.labels[rows]) if fits else None
+
+
+def _warn_of_prices(panel: Any) -> None:
+    if not panel.is_lazy and len(columns := np.flatnonzero(prices_in(panel))):
+        warn(
+            Diagnostic(
+                "prices",
+                "the values of {columns} look like prices",
+                "compare their returns, as `seqcop.differences(x, 'log-return')|--transform "
+                "log-return` gives them",
+                "serious",
+                columns=some([repr(panel.margin_names[j]) for j in columns]),
+            )
+        )
+
+
+def with_equal_floors(samples: Samples) -> Samples:
+    """Tie as large a share of each sample's lowest values as either has tied.
+
+    Ties hide the dependence among them, so more zeros alone would pass for weaker dependence.
+    """
+    values, level = samples.panel.values, partial(_equal_floors, samples.rows)
+    if isinstance(values, np.ndarray):
+        return samples.with_values(level(values))
+    whole = values.rechunk({-2: -1, -1: -1})
+    return samples.with_values(whole.map_blocks(level, token="floors", meta=whole._meta))
+
+
+def _equal_floors(rows: tuple[Integers, ...], values: Floats) -> Floats:
+    parts = [np.sort(values[..., each, :], axis=-2) for each in rows]  # with NaN last
+    counts = np.array([(~np.isnan(part)).sum(axis=-2) for part in parts])
+    tied = np.array([(part == part[..., :1, :]).sum(axis=-2) for part in parts])
+    is_floor = (tied >= _FEWEST_TIED) & (tied < counts)
+    share = np.where(is_floor, tied / np.maximum(counts, 1), 0).max(axis=0)
+    if not share.any():
+        return values
+    values = values.copy()
+    for each, part, n in zip(rows, parts, counts, strict=True):
+        last = np.minimum(np.rint(share * n).astype(np.intp) - 1, n - 2).clip(0)[..., None, :]
+        values[..., each, :] = np.maximum(values[..., each, :], np.take_along_axis(part, last, -2))
+    return values
