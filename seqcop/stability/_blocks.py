@@ -1,6 +1,5 @@
 """A dependence along time as noisy readings of short blocks of rows, which all descriptions fit."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -15,8 +14,9 @@ from seqcop.stability._scores import normal_scores
 
 SPREAD = 0.35  # of Fisher's z between regimes, before the data are seen
 _MOST_BLOCKS = 8192
-_REACH = 40  # rows on each side that give a row its local level and spread
-_STRONGEST = 6.0  # a block's z where the columns agree perfectly
+_REACH = 24  # rows on each side that give a row its first guess
+_DEGREES = 8.0
+_TINY = 1e-6
 
 
 class Blocks(NamedTuple):
@@ -42,23 +42,23 @@ class Blocks(NamedTuple):
 
 
 def block_edges(n: int) -> Integers:
-    """Blocks of 8 rows keep 88% of the information on a correlation."""
+    """Blocks are long enough for their means to be near normal."""
     size = min(max(n // 32, 4), 8)
     count = min(max(n // size, 1), _MOST_BLOCKS)
     return np.arange(count + 1) * n // count
 
 
-def excess_noise(values: Floats, variances: Floats, trust: int = 20) -> Floats:
+def excess_noise(values: Floats, variances: Floats) -> Floats:
     """By how much each series' variances fall short, as a factor of 1 or more.
 
     It is read from the differences between neighbours, of which a change spoils only one, and
-    that one is clipped. So many imaginary differences of the stated variance as `trust` steady it.
+    that one is clipped. Twenty imaginary differences of the stated variance steady it.
     """
     ratios = np.diff(values) ** 2 / (variances[:, 1:] + variances[:, :-1])
     factor = np.maximum(ratios.sum(axis=1) / max(ratios.shape[1], 1), 1.0)
     for _ in range(2):
         clipped = np.minimum(ratios, 12 * factor[:, None])
-        factor = np.maximum((clipped.sum(axis=1) + trust) / (ratios.shape[1] + trust), 1.0)
+        factor = np.maximum((clipped.sum(axis=1) + 20) / (ratios.shape[1] + 20), 1.0)
     return factor
 
 
@@ -68,11 +68,11 @@ def row_blocks(rows: Floats, variance: Floats | float, spread: Floats | float = 
     values = np.add.reduceat(rows, edges[:-1], axis=1, dtype=np.float64) / np.diff(edges)
     variances = (variance + zeros)[:, None] / np.diff(edges)
     noise = excess_noise(values, variances)
-    fit = partial(_normal_fit, rows, variance * noise)
+    fit = partial(normal_fit, rows, variance * noise)
     return Blocks(values, variances * noise[:, None], edges, spread + zeros, fit)
 
 
-def _normal_fit(values: Floats, variance: Floats, levels: Floats, rows: slice) -> Floats:
+def normal_fit(values: Floats, variance: Floats, levels: Floats, rows: slice) -> Floats:
     return -0.5 * (1 / variance) @ (values[:, rows] - levels[:, None]) ** 2
 
 
@@ -96,53 +96,68 @@ def steady_ranks(series: RankedSeries) -> Ranks:
 
 
 def link_blocks(ranks: Ranks) -> Blocks:
-    """Fisher's z of the normal scores of (n, d) ranks, averaged over the pairs.
-
-    With u and v a pair's sum and difference, half of log(sum u^2 / sum v^2) over m rows is
-    z plus half the log of an F(m, m): unbiased, and of one variance, however short the block.
-    """
-    from scipy.special import zeta  # slow to import
-
-    (n, d), edges = ranks.shape, block_edges(len(ranks))
-    values, squares = _readings(np.ascontiguousarray(normal_scores(n)[ranks.T - 1]), edges)
-    pairs = d * (d - 1) // 2  # their mean is surest where they are independent
-    variances = zeta(2, np.diff(edges)[None] / 2) / (2 * pairs)
-    noise = excess_noise(values, variances, 20 if d == 2 else 1)
-    fit = partial(_link_fit, squares, noise[0] / pairs)
-    spread = np.array([SPREAD if d == 2 else SPREAD / 2])
-    return Blocks(values, variances * noise[:, None], edges, spread, fit)
-
-
-def _link_fit(squares: Floats, noise: float, levels: Floats, rows: slice) -> Floats:
-    r = math.tanh(levels[0])
-    terms = squares[0, rows] / (1 + r) + squares[1, rows] / (1 - r) + math.log(1 - r * r)
-    return terms / (-2 * noise)
+    """Fisher's z of the normal scores of (n, d) ranks, averaged over the pairs."""
+    n, d = ranks.shape
+    rows = _readings(_local_scores(np.ascontiguousarray(normal_scores(n)[ranks.T - 1])))
+    variance = max((np.diff(rows) ** 2).sum() / (2 * max(n - 1, 1)), 1e-12)
+    return row_blocks(rows[None], variance, SPREAD if d == 2 else SPREAD / 2)
 
 
 @kernel
-def _readings(scores: Floats, edges: Integers) -> tuple[Floats, Floats]:
-    """Of (d, n) scores, less their local level and spread: z by block, and u^2 and v^2 by row."""
+def _window_means(values: Floats, reach: int, leave_out: int) -> Floats:
+    """Of the rows within reach of each, or as many at an end; with `leave_out`, not itself."""
+    n, width = len(values), min(2 * reach + 1, len(values))
+    sums, means = np.zeros(n + 1), np.empty(n)
+    for i in range(n):
+        sums[i + 1] = sums[i] + values[i]
+    for i in range(n):
+        first = min(max(i - reach, 0), n - width)
+        means[i] = (sums[first + width] - sums[first] - leave_out * values[i]) / (width - leave_out)
+    return means
+
+
+@kernel
+def _local_scores(scores: Floats) -> Floats:
+    """(d, n) scores less their local level, over their local spread."""
     d, n = scores.shape
-    local, sums, width = np.empty((d, n)), np.zeros((2, n + 1)), min(2 * _REACH + 1, n)
+    local, squares = np.empty((d, n)), np.empty(n)
     for j in range(d):
         for i in range(n):
-            sums[0, i + 1] = sums[0, i] + scores[j, i]
-            sums[1, i + 1] = sums[1, i] + scores[j, i] ** 2
+            squares[i] = scores[j, i] ** 2
+        mean, square = (
+            _window_means(scores[j], 2 * _REACH, 0),
+            _window_means(squares, 2 * _REACH, 0),
+        )
         for i in range(n):
-            first = min(max(i - _REACH, 0), n - width)
-            mean = (sums[0, first + width] - sums[0, first]) / width
-            variance = (sums[1, first + width] - sums[1, first]) / width - mean**2
-            local[j, i] = (scores[j, i] - mean) / np.sqrt(max(variance, 1e-12))
-    values, squares, pairs = np.zeros((1, len(edges) - 1)), np.zeros((2, n)), d * (d - 1) / 2
+            local[j, i] = (scores[j, i] - mean[i]) / np.sqrt(max(square[i] - mean[i] ** 2, 1e-12))
+    return local
+
+
+@kernel
+def _readings(scores: Floats) -> Floats:
+    """Each row's reading of z: that of its neighbours, and a Newton step by its own score.
+
+    The step undoes the neighbours' error, so the readings are as good as independent, and have one
+    variance at any z. Its score is that of a Student law, which no far row can dominate.
+    """
+    d, n = scores.shape
+    readings, along, across, steps = np.zeros(n), np.empty(n), np.empty(n), np.empty(n)
     for first in range(d):
         for second in range(first):
-            for block in range(len(edges) - 1):
-                along = across = 1e-100
-                for i in range(edges[block], edges[block + 1]):
-                    a, b = local[first, i], local[second, i]
-                    along, across = along + (a + b) ** 2, across + (a - b) ** 2
-                    squares[0, i] += (a + b) ** 2 / (2 * pairs)
-                    squares[1, i] += (a - b) ** 2 / (2 * pairs)
-                z = np.log(along / across) / 2
-                values[0, block] += min(max(z, -_STRONGEST), _STRONGEST) / pairs
-    return values, squares
+            for i in range(n):
+                along[i] = (scores[first, i] + scores[second, i]) ** 2
+                across[i] = (scores[first, i] - scores[second, i]) ** 2
+            near_along, near_across = (
+                _window_means(along, _REACH, 1),
+                _window_means(across, _REACH, 1),
+            )
+            slope = _TINY
+            for i in range(n):
+                u, v = max(near_along[i], _TINY), max(near_across[i], _TINY)
+                a, b = along[i] / u, across[i] / v
+                steps[i] = (a - b) / (_DEGREES + a + b)
+                slope += ((a + b) / (_DEGREES + a + b) - steps[i] ** 2) / n
+                readings[i] += np.log(u / v) / (d * (d - 1))
+            for i in range(n):
+                readings[i] += 2 * steps[i] / slope / (d * (d - 1))
+    return readings

@@ -5,6 +5,7 @@ likelihood here is the logarithm of a ratio to that of a level fixed at the seri
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -97,16 +98,20 @@ def _steps(
         near = (cuts[:, None] + (np.arange(-3, 4) if len(cuts) < 60 else 0)).clip(0, count)
         dates = np.union1d(np.arange(_DATES + 1) * count // _DATES, near)
     odds = np.zeros(len(dates))
-    odds[1:-1] = np.log(expected * (dates[2:] - dates[:-2]) / (2 * count))
-    evidence, regimes, moments = _regime_chances(
-        weights.take(dates, axis=1), sums.take(dates, axis=1), spread, odds
+    odds[1:-1] = np.log((dates[2:] - dates[:-2]) / (2 * count))
+    chances = partial(
+        _regime_chances, weights.take(dates, axis=1), sums.take(dates, axis=1), spread
     )
+    evidence, regimes, moments = chances(odds)
     lengths, support = np.diff([0, *cuts, count]), np.empty(len(cuts))
     reach = np.maximum(np.minimum(lengths[1:], lengths[:-1]) / 5, _NEAR)
     firsts = np.searchsorted(dates, cuts - reach).clip(min=1)
     stops = np.searchsorted(dates, cuts + reach, "right").clip(max=len(dates) - 1)
     for i in range(len(cuts)):
         support[i] = 1 - math.exp(steady - evidence) - regimes[: firsts[i], stops[i] :].sum()
+    if expected > 1:  # not for the support, or the other changes would vouch for each one
+        odds[1:-1] += math.log(expected)
+        evidence, regimes, moments = chances(odds)
     # The partition without a change is the steady course. Choosing the rate costs its logarithm.
     changed = max(regimes[0].sum(), 1e-300)
     total = max(np.log1p(np.exp(odds[1:-1])).sum(), 1e-9)
