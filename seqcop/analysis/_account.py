@@ -8,6 +8,7 @@ from seqcop.core._diagnostics import some
 from seqcop.panel._panel import Panel
 
 _MOST_RESAMPLES = Code('int(result["most_resamples"])')
+_OF_TESTS = ("options =", "test =")
 
 
 def with_most_resamples(calls: str, count: int) -> str:
@@ -24,7 +25,7 @@ class Account:
 
     def __init__(self, dim: Hashable | None, margin_dim: Hashable | None, panel: Panel) -> None:
         self._dims = {"dim": dim, "margin_dim": margin_dim}
-        self._data, self._names, self._is_map = "x", panel.margin_names, bool(panel.cell_dims)
+        self._data, self._names, self.is_map = "x", panel.margin_names, bool(panel.cell_dims)
         self._choices: list[str] = []
         self._calls: list[str] = []
         self.shared: dict[str, Any] = {}
@@ -60,7 +61,7 @@ class Account:
         self._calls.append(f"options = {call('dict', **options | self.shared)}")
         if options.get("early_stopping"):
             self.chose("Stopped drawing replicates early wherever nothing had changed.")
-        if self._is_map:
+        if self.is_map:
             self.chose("Controlled the false discovery rate over the cells.")
             self.tested_many("test", function, {})
             self._calls.append("test = seqcop.adjust_pvalues(test)")
@@ -70,6 +71,17 @@ class Account:
     def tested_many(self, result: str, function: str, own: dict[str, Any]) -> None:
         own = own | ({"n_resamples": _MOST_RESAMPLES} if self.draws_more else {})
         self.call(result, function, f"**options | {call('dict', **own)}" if own else "**options")
+
+    def tested_links(self, keywords: dict[str, Any]) -> None:
+        """No other function tests further links, so `analyze` itself repeats the test."""
+        self.chose(
+            "Tested further links where the data called for them: each season's, a lead's or a "
+            "slow driver's. One p-value covers them and the shocks."
+        )
+        self._calls = [
+            line for line in self._calls if not ("**options" in line or line.startswith(_OF_TESTS))
+        ]
+        self._calls.append(f"test = {call('seqcop.analyze', Code('x'), **keywords)}")
 
     def attrs(self, most_resamples: int | None) -> dict[str, Any]:
         """The count of replicates is None while the result is lazy."""

@@ -59,9 +59,14 @@ def in_rounds(cells: Cells, method: Method, rate: float | None) -> Rounds:
     )
     if rate is None or cells.count == 1:
         return Rounds(cells, method, first, cells.constant(count))
-    counts = cells.pool("least", np.add, apply("count", partial(_counts, count), first))
-    drawn = apply("needed", partial(_needed, count, rate), counts)
+    drawn = needed_replicates(cells, first, count, rate)
     return Rounds(cells, method, apply("finer", partial(_finer, method), first, drawn), drawn)
+
+
+def needed_replicates(cells: Cells, first: Stage, count: int, rate: float) -> Stage:
+    """For a second round, from the `pvalue` that so many replicates gave each cell."""
+    counts = cells.pool("least", np.add, apply("count", partial(_counts, count), first))
+    return apply("needed", partial(_needed, count, rate), counts)
 
 
 def _first(method: Method, is_single: bool, block: Block) -> Found:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from seqcop.analysis._description import Aspect
 from seqcop.analysis._field import field_variables
+from seqcop.analysis._further import NO_LINKS, Further
 from seqcop.analysis._graph import Rounds
 from seqcop.analysis._methods import MOST_REGIMES, Stability
 from seqcop.changes._adjustment import adjusted
@@ -45,7 +46,9 @@ _CHANGED = Field(
 )
 
 
-def labelled_analysis(whole: Rounds, pairs: Rounds | None, attrs: dict[str, Any]) -> xr.Dataset:
+def labelled_analysis(
+    whole: Rounds, pairs: Rounds | None, attrs: dict[str, Any], further: Further = NO_LINKS
+) -> xr.Dataset:
     """With its regimes padded to the most that there could be."""
     cells, settings, level = whole.cells, whole.method.settings, whole.method.level
     fields = [PVALUE, BY_TARGET] if settings.weights else [PVALUE]
@@ -54,14 +57,15 @@ def labelled_analysis(whole: Rounds, pairs: Rounds | None, attrs: dict[str, Any]
         fields, coords["pattern"] = [*fields, BY_PATTERN], np.array(PATTERNS, dtype=object)
     sizes = {"target": len(settings.targets), "pattern": len(PATTERNS)}
     found = cells.variables(whole.found, fields, sizes)
-    if cells.panel.cell_dims:
-        found |= field_variables(cells, whole.method, found["pvalue"])
     if pairs:
         found |= _with_pairs(found["pvalue"], pairs, level)
         coords |= pairs.cells.panel.cell_coords
+    found, coords = found | further.shared(found), coords | further.coords
+    if cells.panel.cell_dims:
+        found |= field_variables(cells, whole.method, found["pvalue"])
     if pairs or cells.panel.cell_dims:
         found |= (pairs or whole).cells.variables((pairs or whole).most_resamples, [_MOST])
-    is_changed = found.get("pvalue_adjusted", found["pvalue"]).data <= level
+    is_changed = further.judged(found) <= level
     length = _most_regimes(whole)
     described = whole.described(is_changed, length)
     table, along = regime_variables(cells, described, settings, length, _CHANGED, *_SURENESS)
@@ -72,9 +76,9 @@ def labelled_analysis(whole: Rounds, pairs: Rounds | None, attrs: dict[str, Any]
         coords | KINDS,
         attrs | {"per": elapsed(cells.panel.labels, cells.panel.numbered).unit},
     )
-    result = labelled(
-        cells, table | found | cells.variables(described, _MAIN), coords | along, attrs
-    )
+    found |= cells.variables(described, _MAIN)
+    found |= further.main_change(found, level)
+    result = labelled(cells, table | found, coords | along, attrs)
     return with_pseudo_observations(result, cells)
 
 

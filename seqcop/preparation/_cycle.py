@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from seqcop.core._types import Floats, Integers
+from seqcop.core._types import Flags, Floats, Integers
 
 NOTICED = 0.01  # the p-value from which a cycle is reported, and taken out
 _FEWEST_ROWS = 12  # of a season that counts
@@ -34,19 +34,17 @@ class Cycle(NamedTuple):
 def fit_cycle(scores: Floats, months: Integers) -> Cycle:
     """From (cells, n, d) normal scores with NaN for gaps, and each row's month from 0."""
     cells, _, d = scores.shape
-    is_seen = ~np.isnan(scores.sum(axis=2))
-    columns = np.where(is_seen[:, None], scores.swapaxes(1, 2), 0.0)
-    is_in = np.eye(12)[months]
+    (columns, is_seen), is_in = centred_by_month(scores, months), np.eye(12)[months]
     counts, (first, second) = is_seen @ is_in, np.triu_indices(d, 1)
-    columns -= (columns @ is_in / np.maximum(counts, 1)[:, None]) @ is_in.T * is_seen[:, None]
     squares, products = columns**2, columns[:, first] * columns[:, second]
     sums = squares[:, first] @ is_in, squares[:, second] @ is_in, products @ is_in
 
-    # Heavy tails make a correlation less certain than it is for normal rows.
+    # Heavy tails, and years that differ, make a correlation less certain than normal rows do.
     whole = _correlations(*(each.sum(axis=2, keepdims=True) for each in sums))
     influences = products - whole / 2 * (squares[:, first] + squares[:, second])
     normal = (1 - whole**2)[..., 0] ** 2 * sums[0].sum(axis=2) * sums[1].sum(axis=2)
-    excess = np.vecdot(influences, influences) * counts.sum(axis=1)[:, None] / (normal + 1e-300)
+    squared = np.maximum(np.vecdot(influences, influences), _by_years(influences, is_seen, months))
+    excess = squared * counts.sum(axis=1)[:, None] / (normal + 1e-300)
 
     rows = (np.maximum(counts - 1, 0) @ _SEASON_OF.T)[:, None]
     weights = np.where(rows >= _FEWEST_ROWS, rows - 2, 0)
@@ -61,6 +59,34 @@ def fit_cycle(scores: Floats, months: Integers) -> Cycle:
         by_month = _correlations(*(each[noticed] for each in sums))
         mixing[noticed] = _mixing(by_month, counts[noticed], d)
     return Cycle(np.minimum(pvalue, 1), mixing)
+
+
+def season_of(months: Integers) -> Integers:
+    """From 0 for DJF."""
+    return (months + 1) % 12 // 3
+
+
+def centred_by_month(scores: Floats, months: Integers) -> tuple[Floats, Flags]:
+    """As (cells, d, n), with 0 in the incomplete rows; and which rows are complete."""
+    is_seen, is_in = ~np.isnan(scores.sum(axis=2)), np.eye(12)[months]
+    columns = np.where(is_seen[:, None], scores.swapaxes(1, 2), 0.0)
+    means = columns @ is_in / np.maximum(is_seen @ is_in, 1)[:, None]
+    return columns - means @ is_in.T * is_seen[:, None], is_seen
+
+
+def _by_years(influences: Floats, is_seen: Flags, months: Integers) -> Floats | float:
+    """The influences' sum of squares, from how each season differs between the years.
+
+    Otherwise one crisis in daily rows would pass for a cycle.
+    """
+    seasons = season_of(months)
+    starts = np.flatnonzero(np.diff(seasons, prepend=-1))
+    if len(months) < _FEWEST_ROWS * len(starts) or len(starts) <= 4:
+        return 0.0
+    sums, is_in = np.add.reduceat(influences, starts, axis=2), np.eye(4)[seasons[starts]]
+    counts = np.add.reduceat(is_seen, starts, axis=1, dtype=np.float64)[:, None]
+    sums -= (sums @ is_in / np.maximum(counts @ is_in, 1)) @ is_in.T * counts
+    return np.asarray(np.vecdot(sums, sums) * len(starts) / (len(starts) - 4))
 
 
 def without_cycle(scores: Floats, months: Integers, mixing: Floats) -> Floats:

@@ -44,6 +44,9 @@ RECORD = (
     Field(
         "n_leads", "lagged values of other columns in the autoregression", _COLUMN, dtype=np.int8
     ),
+    Field("leader", "position of the column with the largest lead, or -1", _COLUMN, dtype=np.int16),
+    Field("lead_lag", "rows by which that column leads", _COLUMN, dtype=np.int8),
+    Field("persistence", "autocorrelation at lag 1 of the anomalies, if it was removed", _COLUMN),
     Field("tied_share", "share of the commonest value, where ties were broken at random", _COLUMN),
     Field("n_shifts", "number of shifts of the margin", _COLUMN, dtype=np.int8),
     Field("first_shift", "first row after the first shift", _COLUMN, "row as text"),
@@ -106,8 +109,9 @@ def prepare(
     xarray.DataArray
         (..., time, margin), with every row and label of `x`. Coordinates record, for each column
         of each cell: `removed` (bit flags: season 1, trend 2, shift 4, serial 8, volatility 16),
-        `period`, `ar_order`, `n_leads`, `n_shifts`, `first_shift` and `last_shift` (labels as
-        text), and `tied_share`: that of the commonest value, where many ties were broken at random.
+        `period`; `ar_order` and `persistence`; `n_leads`, with the position of the main `leader`
+        and its `lead_lag`; `n_shifts`, `first_shift` and `last_shift` (labels as text); and
+        `tied_share`: that of the commonest value, where many ties were broken at random.
         Equal input gives equal output.
 
     References

@@ -6,7 +6,7 @@ import numpy as np
 
 from seqcop.core._calendar import Calendar
 from seqcop.core._types import Floats
-from seqcop.preparation._model import MODEL, records
+from seqcop.preparation._model import MODEL, Records, records
 from seqcop.preparation._ties import tied_share
 
 
@@ -17,6 +17,12 @@ def shift_rows(model: Floats, calendar: Calendar) -> Floats:
     return np.where(np.arange(rows.shape[-1]) < models["break_count"][..., None], rows, np.nan)
 
 
+def lead_sizes(models: Records) -> Floats:
+    """Of (..., d) models: the absolute size of each term, but 0 for a column's own lags."""
+    is_other = models["lead_column"] != np.arange(models.shape[-1])[:, None]
+    return np.asarray(np.abs(models["lead_size"]) * is_other)
+
+
 def record_of(model: Floats, calendar: Calendar) -> dict[str, Any]:
     """(..., d) arrays by name. The period is the longest with a season, in rows."""
     models = records(np.ascontiguousarray(model), MODEL)
@@ -24,16 +30,21 @@ def record_of(model: Floats, calendar: Calendar) -> dict[str, Any]:
     periods = np.pad(calendar.periods, (0, seasonal.shape[-1] - len(calendar.periods)))
     period = (seasonal * (periods + models["found_period"][..., None])).max(axis=-1)
     period = np.where(period > 0, period.round(2), np.nan)
-    sources = models["lead_column"]
-    is_used = models["lead_size"] != 0
-    leads = (is_used & (sources != np.arange(models.shape[-1])[:, None])).sum(axis=-1)
+    sizes = lead_sizes(models)
+    leader, lag = (
+        np.take_along_axis(models[name], sizes.argmax(axis=-1)[..., None], axis=-1)[..., 0]
+        for name in ("lead_column", "lead_lag")
+    )
     tied = tied_share(models) * (models["removed"] > 0)
     rows = shift_rows(model, calendar)
     return {
         "removed": models["removed"],
         "period": period,
         "ar_order": models["order"],
-        "n_leads": leads,
+        "persistence": models["reflections"][..., 0] * (models["order"] > 0),
+        "n_leads": np.count_nonzero(sizes, axis=-1),
+        "leader": np.where(sizes.any(axis=-1), leader, -1),
+        "lead_lag": lag * sizes.any(axis=-1),
         "tied_share": tied,
         "n_shifts": models["break_count"],
         "first_shift": rows[..., 0],

@@ -78,13 +78,17 @@ def regimes_of(analysis: xr.Dataset) -> xr.Dataset:
     )
     others = [key for key in analysis if "segment" not in analysis[key].dims and key not in kept]
     regimes = analysis.assign(finding=what_changed(analysis)).drop_vars([*others, "changed"])
-    return _of_dependence(regimes).drop_dims("pair", errors="ignore").rename(start_pvalue="pvalue")
+    return (
+        _of_dependence(regimes)
+        .drop_dims(["pair", "link"], errors="ignore")
+        .rename(start_pvalue="pvalue")
+    )
 
 
 def _as_test(analysis: xr.Dataset) -> xr.Dataset:
     if "most_resamples" in analysis and "n_resamples" in analysis.attrs:
         analysis = analysis.assign_attrs(n_resamples=int(analysis["most_resamples"]))
-    dims = ("segment", "target", "margin", "pattern")
+    dims = ("segment", "target", "margin", "pattern", "link")
     return _of_dependence(analysis).drop_dims(dims, errors="ignore")
 
 
@@ -93,6 +97,10 @@ def main_change_of(analysis: xr.Dataset) -> xr.Dataset:
     is_main = analysis["start"] == analysis["changepoint"]
     main, rows = is_main.argmax("segment"), analysis["n_obs"]
     finding = what_changed(analysis).isel(segment=main, drop=True)
+    if "link" in analysis.dims:
+        best = analysis["link"][analysis["link_pvalue_adjusted"].fillna(1).argmin("link")]
+        is_links = changed_links(analysis, analysis.attrs["level"]).any("link") & (finding == "")
+        finding = finding.where(~is_links, best.variable)
     shorter = rows.clip(max=rows.shift(segment=1)).isel(segment=main, drop=True)
     test = _as_test(analysis).drop_dims("pair", errors="ignore")
     for key in ("tau", "tau_b"):
@@ -123,3 +131,15 @@ def changed_pairs(analysis: xr.Dataset) -> list[xr.Dataset]:
         before = ranks[: np.argmax(times == pair["changepoint"].values)].dropna("time")
         tests.append(pair.assign(pseudo_observations=ranks, n_before=len(before)))
     return tests
+
+
+def links_of(analysis: xr.Dataset) -> xr.Dataset:
+    """An analysis's further links, with their fields under plain names."""
+    names = {key: str(key)[5:] for key in analysis.variables if str(key).startswith("link_")}
+    return analysis[list(names)].drop_vars("season", errors="ignore").rename(names)
+
+
+def changed_links(analysis: xr.Dataset, level: float) -> xr.DataArray:
+    """On a map, a link is held to the same false discovery rate as its cell."""
+    penalty = analysis.get("pvalue_adjusted", analysis["pvalue"]) / analysis["pvalue"]
+    return analysis["link_pvalue_adjusted"] * penalty <= level * (1 + 1e-12)

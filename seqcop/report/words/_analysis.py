@@ -3,7 +3,7 @@
 import xarray as xr
 
 from seqcop.report._parts import Block, Caution, Table, Verdict
-from seqcop.report._reading import cell_dims, significant
+from seqcop.report._reading import cell_dims, flags_of, significant
 from seqcop.report._text import (
     capitalised,
     column_names,
@@ -15,6 +15,7 @@ from seqcop.report._text import (
 )
 from seqcop.report._views import GRADUAL, course_in, main_change_of, pairs_of, regimes_of, unpadded
 from seqcop.report.words._courses import VERBS, course_rows
+from seqcop.report.words._further import found_links, further_links, links_claim
 from seqcop.report.words._limits import qualified
 from seqcop.report.words._maps import cells, each_test
 from seqcop.report.words._phrases import evidence, not_tested, subject, where
@@ -28,24 +29,32 @@ def analysis(result: xr.Dataset, level: float) -> list[Block]:
     test = main_change_of(result)
     about = subject(test)
     if cell_dims(result):
-        return [*cells(test, level, f"{capitalised(about)} changed"), *untested_patterns(result)]
+        of_cells = cells(test, level, f"{capitalised(about)} changed")
+        return [*of_cells, *further_links(result, level), *untested_patterns(result)]
     regimes, found = unpadded(regimes_of(result)), bool(significant(test, level))
     changes, pairs = regimes.sizes["segment"] - 1, _pairs(result, level)
-    moved = _moved_margins(result, level)
+    links = found_links(result, level)
+    # A change in what drives a column changes the spread of its shocks, though not its own.
+    driven = {name(link["second"]) for link in links if not name(link["season"])}
+    moved = [each for each in _moved_margins(result, level) if name(each["margin"]) not in driven]
     claim = f"No change was found in {about}"
     details = [Table(where(test)), regime_table(regimes), *pairs]
     if changes:
         did, told = _course(result, regimes)
         claim, details = f"{capitalised(about)} {did}", [Table(where(test)), *told, *pairs]
+    elif links and not ("pair" in result.dims and significant(pairs_of(result), level).any()):
+        claim, details = f"{capitalised(about)} {links_claim(links)}", [Table(where(test))]
     elif found:
         each = significant(pairs_of(result), level)
         count = f"{int(each.sum()):,} of {counted(result['pair_pvalue'].count(), 'pair')}"
         claim = f"{capitalised(about)} changed in {count}"
         joint = pvalue_text(result["joint_pvalue"])
         details = [*pairs[1:], f"One test of all the series together found no change ({joint})."]
-    elif own := _changed_alone(result, moved):
+    details += further_links(result, level)
+    if own := [label for label in _changed_alone(result, moved) if label not in driven]:
         verb = "seem to have changed on their" if own[1:] else "seems to have changed on its"
-        details.insert(0, f"But {column_names(own)} {verb} own.")
+        line = f"{'Besides,' if found else 'But'} {column_names(own)} {verb} own."
+        details.insert(len(details) * found, line)
     verdict = Verdict(claim, evidence(test, level), found)
     details += [*untested_patterns(result), *_margin_lines(moved, found)]
     return qualified(test, level, verdict, *details)
@@ -94,8 +103,11 @@ def _moved_margins(result: xr.Dataset, level: float) -> list[xr.Dataset]:
 
 
 def _changed_alone(result: xr.Dataset, moved: list[xr.Dataset]) -> list[str]:
-    """Those, and the columns from which a shift was removed: on weaker evidence than a test's."""
-    shifted = result["margin"][result["n_shifts"] > 0] if "n_shifts" in result else []
+    """Those, and the columns that lost a trend or a shift: on weaker evidence than a test's."""
+    shifted = []
+    if "removed" in result:
+        steps = flags_of(result["removed"])
+        shifted = list(result["margin"][(steps["trend"] | steps["shift"]).values])
     chosen = {name(label) for label in (*shifted, *(margin["margin"] for margin in moved))}
     return [label for label in map(name, result["margin"]) if label in chosen]
 

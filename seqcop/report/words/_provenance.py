@@ -110,6 +110,9 @@ def _removals(result: xr.Dataset, dim: str, columns: list[str]) -> list[list[str
     removed = result["removed"].compute()
     rows, cells = [], [other for other in removed.dims if other != dim]
     for step, taken in flags_of(removed).items():
+        if step == "serial" and "leader" in result.variables:  # the rest are leads alone
+            is_led = (result["ar_order"] == 0) & (result["n_leads"] > 0)
+            taken = taken & ~is_led.drop_vars(is_led.coords).rename(margin=dim).compute()
         chosen = np.flatnonzero(taken.any(cells))
         if not len(chosen):
             continue
@@ -121,7 +124,23 @@ def _removals(result: xr.Dataset, dim: str, columns: list[str]) -> list[list[str
         elif step == "shift" and "first_shift" in result.variables:
             names = [f"{name(columns[j])} {_shifts(result.isel(margin=j))}" for j in chosen]
         rows.append([STEP_NAMES.get(step, step), f"from {some_names(names)}"])
-    return rows + _ties(result, columns)
+    return rows + _leads(result, columns) + _ties(result, columns)
+
+
+def _leads(result: xr.Dataset, columns: list[str]) -> list[list[str]]:
+    """Each column's main one; over a map, how many cells had any."""
+    if "leader" not in result.variables:
+        return []
+    leaders, lags = (result[key].compute() for key in ("leader", "lead_lag"))
+    cells = [dim for dim in leaders.dims if dim != "margin"]
+    counts, texts = (leaders >= 0).sum(cells).values, list(map(name, columns))
+    names = [
+        f"{texts[j]} in {counted(counts[j], unit(result, cells))}"
+        if cells
+        else f"{texts[j]} ({texts[int(leaders[j])]} leads it by {counted(lags[j], 'row')})"
+        for j in np.flatnonzero(counts)
+    ]
+    return [["a lead", f"from {some_names(names)}"]] if names else []
 
 
 def _ties(result: xr.Dataset, columns: list[str]) -> list[list[str]]:

@@ -1,0 +1,111 @@
+"""One test of the four seasons together. Each pair in each season is a link.
+
+A link's statistic is the stability test's step. All links get the same orders of whole years,
+which keeps whatever ties the seasons and the rows of a year together. Each link's own statistic
+sees a change in one season, and their sum of squares changes in several, of any signs. Their sum
+along the cycle, with each link weighted by how it differs from its pair's other seasons, sees the
+cycle grow or fade.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from seqcop.core._types import Flags, Floats, Integers
+from seqcop.core.machine._slices import slices_of
+from seqcop.core.ranks._grids import spread_indices
+from seqcop.preparation._cycle import centred_by_month, season_of
+from seqcop.stability._combination import is_unsettled, pvalues_of
+from seqcop.stability._series import Permutations, shared_orders
+
+FEWEST_YEARS = 8
+_MOST_SPLITS = 16
+_SHORTEST_SHARE = 0.1  # of the years, on a side
+_WEIGHTS = (0.25, 0.5)  # of the squares and the cycle, beside 1 for the links' own together
+_SLAB_VALUES = 2**17
+_STRONGEST = 0.999
+
+
+class SeasonalTest(NamedTuple):
+    """By cell; and by cell and link, with each pair's four seasons in turn."""
+
+    pvalue: Floats
+    is_open: Flags
+    link_pvalues: Floats
+    years_before: Integers  # the link's likeliest step
+
+
+def yearly_sums(scores: Floats, months: Integers, years: Integers) -> Floats:
+    """(cell, link, sum, year) of the rows, the two squares and the product; years count from 0."""
+    columns, is_seen = centred_by_month(scores, months)
+    first, second = (columns[:, each] for each in np.triu_indices(scores.shape[2], 1))
+    terms = np.broadcast_to(is_seen[:, None], first.shape), first**2, second**2, first * second
+    slots = 4 * years + season_of(months)
+    starts = np.flatnonzero(np.diff(slots, prepend=-1))
+    sums = np.zeros((*first.shape[:2], 4, 4 * (years[-1] + 1)), dtype=np.float32)
+    for k, term in enumerate(terms):
+        sums[:, :, k, slots[starts]] = np.add.reduceat(term, starts, axis=2, dtype=np.float64)
+    by_season = np.moveaxis(sums.reshape(*sums.shape[:3], -1, 4), -1, 2)
+    return by_season.reshape(len(sums), -1, 4, years[-1] + 1)
+
+
+def seasonal_test(permutations: Permutations, sums: Floats, seed: int) -> SeasonalTest:
+    """Of `yearly_sums`. The permutations' `min_size` is in years."""
+    _, links, _, years = sums.shape
+    side = min(max(2, round(_SHORTEST_SHARE * years), permutations.min_size), years // 2)
+    splits = side + spread_indices(years - 2 * side + 1, _MOST_SPLITS)
+    in_order = np.arange(years)[None]
+    observed = _statistics(sums, splits, in_order)[..., 0]
+    weights = np.append(np.full(links, 1 / links), _WEIGHTS)[None]
+    replicate = partial(_replicates, sums, splits, seed)
+    found = pvalues_of(observed, replicate, weights, *permutations[:2])
+    pvalue, steps = found.combined[:, 0], np.abs(_steps(sums, splits, in_order)[:, :, :, 0])
+    return SeasonalTest(
+        pvalue,
+        is_unsettled(pvalue, found.each, found.drawn, permutations.stop),
+        np.where(steps.any(axis=2), found.each[:, :links], np.nan),
+        splits[steps.argmax(axis=2)],
+    )
+
+
+def _steps(sums: Floats, splits: Integers, orders: Integers) -> Floats:
+    """(cell, link, split, order) standardised steps, which are 0 where a side has too few rows."""
+    is_before = (orders.argsort().T[:, None] < splits[:, None]).astype(np.float32)
+    before = sums.reshape(-1, len(is_before)) @ is_before.reshape(len(is_before), -1)
+    before = np.moveaxis(before.reshape(*sums.shape[:3], *is_before.shape[1:]), 2, 0)
+    after = np.moveaxis(sums.sum(axis=3), 2, 0)[..., None, None] - before
+    gap = _fisher(*before[1:]) - _fisher(*after[1:])
+    m, k = np.maximum(before[0] - 3, 0), np.maximum(after[0] - 3, 0)
+    balance = m * k / np.maximum(m + k, 1) ** 2
+    return np.asarray(gap * np.sqrt((m + k) * balance * np.sqrt(balance)))
+
+
+def _fisher(first: Floats, second: Floats, product: Floats) -> Floats:
+    r = product / np.sqrt(np.maximum(first * second, 1e-12))
+    return np.asarray(np.arctanh(r.clip(-_STRONGEST, _STRONGEST)))
+
+
+def _statistics(sums: Floats, splits: Integers, orders: Integers) -> Floats:
+    """(cell, statistic, order). A link without rows repeats the sum of squares."""
+    steps, totals = _steps(sums, splits, orders), np.moveaxis(sums.sum(axis=3), 2, 0)
+    rows, z = (each.reshape(len(sums), -1, 4) for each in (totals[0], _fisher(*totals[1:])))
+    z -= (np.vecdot(z, rows) / np.maximum(rows.sum(axis=2), 1))[..., None]
+    along = (z * np.sqrt(rows)).reshape(len(sums), 1, -1) @ steps.reshape(*steps.shape[:2], -1)
+    cycle = np.abs(along).reshape(len(sums), 1, *steps.shape[2:]).max(axis=2)
+    steps *= steps
+    squares = steps.sum(axis=1, keepdims=True).max(axis=2)
+    own = np.where(totals[0][..., None] > 0, steps.max(axis=2), squares)
+    return np.hstack([own, squares, cycle])
+
+
+def _replicates(
+    sums: Floats, splits: Integers, seed: int, cells: Integers, numbers: range
+) -> Floats:
+    found = np.empty((len(cells), sums.shape[1] + len(_WEIGHTS), len(numbers)))
+    for piece in slices_of(len(numbers), 256):
+        orders = np.vstack(list(shared_orders(sums.shape[3], numbers[piece], seed)))
+        size = sums.shape[1] * len(splits) * len(orders)
+        for slab in slices_of(len(cells), max(1, _SLAB_VALUES // 4 // size)):
+            found[slab, :, piece] = _statistics(sums[cells[slab]], splits, orders)
+    return found
