@@ -46,12 +46,14 @@ class Account:
         self.call(result, function, *arguments, **keywords)
         self._data, self._dims = result, {}
 
-    def transformed(self, transform: str, names: list[str], is_automatic: bool) -> None:
+    def transformed(
+        self, transform: str, names: list[str], is_automatic: bool, pairs: bool = False
+    ) -> None:
         steps = "log returns" if transform == "log-return" else "differences"
         why = ", whose values wander like prices" * is_automatic
         self._choices.append(f"Took {steps} of {some(list(map(repr, names)))}{why}.")
         columns = None if names == self._names else names
-        self.new_data("steps", "differences", repr(transform), columns=columns)
+        self.new_data("steps", "differences", repr(transform), columns=columns, pairs=pairs or None)
 
     def prepared(self, steps: Any, period: Any, breaks: Any) -> None:
         steps = None if isinstance(steps, str) and steps == "auto" else steps

@@ -125,8 +125,11 @@ class Stability(Method):
     def seconds(self, n: int, d: int) -> float:
         return 2 * self._permutations().seconds(n)
 
+    def pvalues(self, permutations: Permutations, block: Block) -> Found:
+        return stability_of(permutations, block.ranked)
+
     def test(self, block: Block, count: int) -> Found:
-        found: Found = stability_of(self._permutations(count), block.ranked)
+        found = self.pvalues(self._permutations(count), block)
         each = np.hstack([found["pvalue_by_target"], found["pvalue_by_pattern"][:, 1:]])
         found["is_open"] = is_unsettled(found["pvalue"], each, count, self.settings.early_stopping)
         found["is_open"] &= found["drawn"] == count

@@ -1,5 +1,6 @@
 """Judge the findings of all cells or pairs together, and label them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,19 +23,19 @@ from seqcop.stability._series import PATTERNS
 from seqcop.stability._test import BY_PATTERN, BY_TARGET, PVALUE
 
 PAIRS_SHARE = 0.2  # of the level
-_MOST = Field("most_resamples", "replicates drawn where none reached the statistic", dtype=np.int64)
+MOST = Field("most_resamples", "replicates drawn where none reached the statistic", dtype=np.int64)
 _MOST_OF_A_SERIES = 500  # regimes
 _ADJUSTED = "p-value adjusted for the false discovery rate"
-_MAIN = [
+MAIN = [
     CHANGE_FIELDS[name]._replace(gaps=True)
     for name in (*DATES.values(), *(f"{tau}_{side}" for side in SIDES for tau in ("tau", "tau_b")))
 ]
-_SURENESS = (
+SURENESS = (
     Field("support", "chance of a change near the start, if the course is steps", ("segment",)),
     Field("tau_low", "lower end of the interval for the regime's tau", ("segment",)),
     Field("tau_high", "upper end of the interval for the regime's tau", ("segment",)),
 )
-_CHANGED = Field(
+CHANGED = Field(
     "changed",
     "what changed at the start of the regime",
     ("segment",),
@@ -58,17 +59,16 @@ def labelled_analysis(
     sizes = {"target": len(settings.targets), "pattern": len(PATTERNS)}
     found = cells.variables(whole.found, fields, sizes)
     if pairs:
-        found |= _with_pairs(found["pvalue"], pairs, level)
+        found |= of_pair_rounds(found["pvalue"], pairs, level)
         coords |= pairs.cells.panel.cell_coords
     found, coords = found | further.shared(found), coords | further.coords
     if cells.panel.cell_dims:
         found |= field_variables(cells, whole.method, found["pvalue"])
-    if pairs or cells.panel.cell_dims:
-        found |= (pairs or whole).cells.variables((pairs or whole).most_resamples, [_MOST])
+        found |= cells.variables(whole.most_resamples, [MOST])
     is_changed = further.judged(found) <= level
     length = _most_regimes(whole)
     described = whole.described(is_changed, length)
-    table, along = regime_variables(cells, described, settings, length, _CHANGED, *_SURENESS)
+    table, along = regime_variables(cells, described, settings, length, CHANGED, *SURENESS)
     table["start_pvalue"] = table.pop("pvalue")
     path = COURSE_FIELDS if cells.panel.cell_dims else (*COURSE_FIELDS, *PATH_FIELDS)
     table |= cells.variables(described, path, {"kind": len(COURSES), "time": cells.panel.n})
@@ -76,7 +76,7 @@ def labelled_analysis(
         coords | KINDS,
         attrs | {"per": elapsed(cells.panel.labels, cells.panel.numbered).unit},
     )
-    found |= cells.variables(described, _MAIN)
+    found |= cells.variables(described, MAIN)
     found |= further.main_change(found, level)
     result = labelled(cells, table | found, coords | along, attrs)
     return with_pseudo_observations(result, cells)
@@ -94,11 +94,25 @@ def _like(variable: xr.Variable, values: Any, description: str) -> xr.Variable:
     return xr.Variable(variable.dims, values, {"long_name": description})
 
 
-def _with_pairs(joint: xr.Variable, pairs: Rounds, level: float) -> dict[str, xr.Variable]:
-    own = pairs.cells.variables(pairs.found, [PVALUE])
-    pvalue, each = shared_with_pairs(joint.data, own["pvalue"].data)
-    own["pvalue_adjusted"] = _like(own["pvalue"], each, _ADJUSTED)
-    own |= pairs.cells.variables(pairs.described(each <= level, _most_regimes(pairs)), _MAIN)
+def of_pair_rounds(joint: xr.Variable, pairs: Rounds, level: float) -> dict[str, xr.Variable]:
+    def changes(is_changed: Any) -> dict[str, xr.Variable]:
+        return pairs.cells.variables(pairs.described(is_changed, _most_regimes(pairs)), MAIN)
+
+    pvalues = pairs.cells.variables(pairs.found, [PVALUE])["pvalue"]
+    most = pairs.cells.variables(pairs.most_resamples, [MOST])
+    return with_pairs(joint, pvalues, changes, level) | most
+
+
+def with_pairs(
+    joint: xr.Variable,
+    pvalues: xr.Variable,
+    changes: Callable[[Any], dict[str, xr.Variable]],
+    level: float,
+) -> dict[str, xr.Variable]:
+    """The p-value of any change, and the pairs' fields, whose `changes` follow their verdicts."""
+    pvalue, each = shared_with_pairs(joint.data, pvalues.data)
+    own = {"pvalue": pvalues, "pvalue_adjusted": _like(pvalues, each, _ADJUSTED)}
+    own |= changes(each <= level)
     for variable in own.values():
         variable.attrs["long_name"] += ", for the pair"
     return {

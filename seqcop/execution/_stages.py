@@ -89,7 +89,8 @@ def reduce(label: str, combine: Callable[[Any, Any], Any], stage: Stage, axes: l
     graph: dict[Any, Any] = {}
 
     def join(*pair: Any) -> Any:
-        key = (f"partial-{name}", len(graph))
+        # Dask names a fused chain by joining its names, and "partial-{name}" could be one.
+        key = (f"partial-{name}-node", len(graph))
         graph[key] = Task(key, combine, *map(TaskRef, pair))
         return key
 

@@ -34,7 +34,7 @@ class Evidence(NamedTuple):
     weights: Floats  # (2, time): of the links that have the row, and of their squares
     products: Floats  # (unit, unit): of the units' sums of influences
     centring: Floats  # (unit, unit): what centring each link is expected to take from those
-    totals: Floats  # links; their rows, weighted; those times the correlation, and the inflation
+    totals: Floats  # links; their rows; rows x correlation; rows x inflation; their weights
 
     def plus(self, other: "Evidence") -> "Evidence":
         return self._make(map(np.add, self, other))
@@ -67,7 +67,7 @@ def unit_sums(values: Floats) -> Floats:
 
 def no_evidence(length: int) -> Evidence:
     square = (math.ceil(length / unit_size(length)),) * 2
-    return Evidence(*map(np.zeros, [(length, LANES), (2, length), square, square, 4]))
+    return Evidence(*map(np.zeros, [(length, LANES), (2, length), square, square, 5]))
 
 
 def evidence_of(links: RankedBlock, weights: Floats, *, unordered: bool = False) -> Evidence:
@@ -96,7 +96,7 @@ def evidence_of(links: RankedBlock, weights: Floats, *, unordered: bool = False)
             shares @ present,
             sums.T @ sums,
             counts.T @ counts,
-            np.array([np.count_nonzero(weight), *(n * numbers @ weight)]),
+            np.array([np.count_nonzero(weight), *(n * numbers @ weight), weight.sum()]),
         )
         total = total.plus(slab)
     if unordered:
@@ -132,7 +132,7 @@ def mean_link(evidence: Evidence) -> Features:
     means, noise = mean_rows(evidence)
     means -= np.average(means, axis=0, weights=1 / noise)
     means /= noise[:, None]
-    r, inflation = evidence.totals[2:] / evidence.totals[1]
+    r, inflation = evidence.totals[2:4] / evidence.totals[1]
     influence = means[:, MOMENTS - 1] - r * (means[:, 2] + means[:, 3]) / 2
     deviation = influence.std() / (1 - r * r) if influence.std() > 1e-6 else 1.0
     for part in np.s_[INFLUENCE:TAILS], np.s_[TAILS:SHAPE], np.s_[SHAPE:]:

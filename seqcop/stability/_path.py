@@ -10,7 +10,7 @@ import xarray as xr
 from seqcop.core._diagnostics import Message
 from seqcop.core._errors import keeping_warnings
 from seqcop.core._options import checked, tie_seed
-from seqcop.core._types import Floats
+from seqcop.core._types import Floats, Integers
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.execution._executor import Cells, Field
 from seqcop.execution._results import finished, labelled, provenance, with_pseudo_observations
@@ -128,12 +128,17 @@ def path_fields(
     series: RankedSeries, blocks: Blocks, course: Course, confidence_level: float, times: Floats
 ) -> dict[str, Any]:
     """The `COURSE_FIELDS` and `PATH_FIELDS` of a series, whose whole axis has these `times`."""
-    path, *_ = band = tau_path(
-        steady_ranks(series), blocks, course, confidence_level, times[series.rows]
-    )
-    along_time = np.full((3, series.length), np.nan)
-    along_time[:, series.rows] = band
-    rate = (path[-1] - path[0]) / (times[series.rows[-1]] - times[series.rows[0]] or np.nan)
-    found = [course.name, course.chances, path[0], path[-1], path.min(), path.max(), rate]
+    band = tau_path(steady_ranks(series), blocks, course, confidence_level, times[series.rows])
+    return course_fields(course.name, course.chances, band, series.rows, times)
+
+
+def course_fields(
+    name: str, chances: Floats, band: Floats, rows: Integers, times: Floats
+) -> dict[str, Any]:
+    """The same from a (3, row) path and band at these rows."""
+    path, along_time = band[0], np.full((3, len(times)), np.nan)
+    along_time[:, rows] = band
+    rate = (path[-1] - path[0]) / (times[rows[-1]] - times[rows[0]] or np.nan)
+    found = [name, chances, path[0], path[-1], path.min(), path.max(), rate]
     fields = zip([*COURSE_FIELDS, *PATH_FIELDS], [*found, *along_time], strict=True)
     return {field.name: value for field, value in fields}

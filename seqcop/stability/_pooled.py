@@ -30,6 +30,7 @@ class PooledTest(NamedTuple):
     contrasts: _squares.Contrasts
     degrees: float
     edges: Integers
+    links: int
     seed: int
 
     def scores(self) -> Floats:
@@ -67,6 +68,7 @@ class PooledTest(NamedTuple):
             "pvalue_by_target": found[4:7],
             "mean_pvalue": found[7],
             "squares_pvalue": found[8],
+            "n_links": np.float64(self.links),
             "drawn": np.float64(replicates.shape[1]),
         }
 
@@ -92,16 +94,22 @@ def _weights() -> Floats:
 
 def pooled_test(evidence: Evidence, min_size: int, seed: int) -> PooledTest | None:
     """None if there is no link, or too few rows."""
-    (units, edges), size = evidence.units(), unit_size(len(evidence.features))
+    units, edges = evidence.units()
     if edges[-1] < 2 * max(min_size, 4) or len(units) < 8:
         return None
-    products = (evidence.products + evidence.centring)[np.ix_(units, units)]
-    memory = min(max(edges[-1] // 25, 1), _LONGEST_MEMORY)
-    roots = np.sqrt(np.diff(edges))
-    products = _squares.without_band(products / np.outer(roots, roots), math.ceil(memory / size))
+    products = unit_products(evidence)
     contrasts = _squares.contrasts_of(len(units), math.ceil(min_size * len(units) / edges[-1]))
     windows, degrees = _patterns.windows_of(int(edges[-1]), min_size), _squares.degrees_of(products)
-    return PooledTest(mean_link(evidence), windows, products, contrasts, degrees, edges, seed)
+    mean = mean_link(evidence)
+    return PooledTest(mean, windows, products, contrasts, degrees, edges, evidence.links, seed)
+
+
+def unit_products(evidence: Evidence) -> Floats:
+    """The products of the units that any link has, which have mean 0 if nothing changed."""
+    (units, edges), size = evidence.units(), unit_size(len(evidence.features))
+    products = (evidence.products + evidence.centring)[np.ix_(units, units)]
+    memory, roots = min(max(edges[-1] // 25, 1), _LONGEST_MEMORY), np.sqrt(np.diff(edges))
+    return _squares.without_band(products / np.outer(roots, roots), math.ceil(memory / size))
 
 
 def pooled_pvalues(permutations: Permutations, evidence: Evidence, seed: int) -> dict[str, Floats]:

@@ -20,8 +20,11 @@ from seqcop.execution._executor import Cells, Field
 from seqcop.execution._results import finished, labelled, provenance, with_pseudo_observations
 from seqcop.execution._scheduler import announce_if_long
 from seqcop.panel._panel import as_panel
+from seqcop.panel._pooling import pooling_of
 from seqcop.preparation._screening import Assumptions, screened
 from seqcop.stability._patterns import SHORTEST_SIDE
+from seqcop.stability._pool import Pool, screened_links
+from seqcop.stability._pooled_step import OF_POOLS, SPREADS, likeliest_fields
 from seqcop.stability._series import PATTERNS, TARGETS, Permutations, stability_of
 
 PVALUE = Field("pvalue", "p-value of any change in the dependence")
@@ -39,6 +42,7 @@ _MEMORY = Message(
 def stability_test(
     x: Any,
     *,
+    pool: Any = None,
     n_resamples: int = DEFAULT.n_resamples,
     min_size: int | None = DEFAULT.min_size,
     early_stopping: bool | int = DEFAULT.early_stopping,
@@ -65,10 +69,16 @@ def stability_test(
     The test is exact for independent rows. It allows for the columns' own autocorrelation through
     their lagged correlations, which no change of dependence passes for. Raw series need `prepare`.
 
+    With `pool`, or more than two columns, every pair of columns in every cell is a link, ranked on
+    its own rows. The links' mean is tested as above. Their sum of squares, which ignores signs, is
+    tested for the three patterns on the same permutations. No column's sign or place matters.
+
     Parameters
     ----------
     x
         The series, as in `changepoint_test`.
+    pool
+        The name of a dimension, or several, whose cells count as evidence for one answer.
     n_resamples
         The number of permutations. Every cell gets the same ones.
     min_size
@@ -84,11 +94,16 @@ def stability_test(
         `pvalue`; `pvalue_by_pattern`, NaN for a pattern that the series is too short for; and
         `pvalue_by_target`, for a step in each. `changepoint`, `n_before` and the taus before and
         after describe the likeliest step. `dependence_path` says what course the dependence took.
+        Of many links, the taus are means, with `tau_spread_before` and `tau_spread_after`;
+        `mean_pvalue` and `squares_pvalue` are those of the two parts.
 
     References
     ----------
     Dümbgen and Spokoiny (2001). Multiscale testing of qualitative hypotheses. *Annals of
     Statistics* 29.
+
+    Wang, Zhu, Volgushev and Shao (2022). Inference for change points in high-dimensional data via
+    selfnormalization. *Annals of Statistics* 50.
 
     Wilson (2019). The harmonic mean p-value for combining dependent tests. *Proceedings of the
     National Academy of Sciences* 116.
@@ -105,19 +120,13 @@ def stability_test(
     """
     permutations = Permutations(n_resamples, exceedances(early_stopping), min_size or SHORTEST_SIDE)
     assumptions = stability_assumptions(permutations, ties, nan_policy)
-    panel = screened(as_panel(x, dim, margin_dim), assumptions)
-    if panel.d > 2:
-        raise ValueError(f"stability_test takes two columns; got {panel.d}")
-    seconds, running = permutations.seconds(panel.n), {"compute": compute, "progress": progress}
-    cells = Cells(panel, assumptions, resolve_seed(rng), seconds, whole_blocks=True, **running)
-    announce_if_long(seconds * cells.count, Message("`early_stopping=True`, or a cluster"))
-    stage = cells.map("stability", partial(_of_block, permutations))
-    coords = {
+    panel, seed = as_panel(x, dim, margin_dim), resolve_seed(rng)
+    pooling = pooling_of(panel, pool)
+    coords: dict[Hashable, Any] = {
         "pattern": np.array(PATTERNS, dtype=object),
         "target": np.array(TARGETS, dtype=object),
     }
-    sizes = {name: len(labels) for name, labels in coords.items()}
-    variables = cells.variables(stage, [PVALUE, BY_PATTERN, BY_TARGET, *_LIKELIEST], sizes)
+    sizes = {str(name): len(labels) for name, labels in coords.items()}
     attrs = provenance(
         "stability_test",
         method="permutation",
@@ -125,6 +134,23 @@ def stability_test(
         min_size=permutations.min_size,
         early_stopping=permutations.stop,
     )
+    if pooling.dims or panel.d > 2:
+        pools = Pool(
+            screened_links(panel, assumptions), pooling, assumptions, seed, compute, progress
+        )
+        found = pools.pvalues(evidence := pools.evidence(), permutations)
+        variables = pools.variables(found, [PVALUE, BY_PATTERN, BY_TARGET, *OF_POOLS], sizes)
+        change = likeliest_fields(pools, evidence, found, permutations.min_size)
+        variables |= pools.variables(change, [*_LIKELIEST, *SPREADS])
+        return finished(
+            pools.labelled(found, variables, coords, attrs), pools.cells, compute, progress
+        )
+    panel = screened(panel, assumptions)
+    seconds, running = permutations.seconds(panel.n), {"compute": compute, "progress": progress}
+    cells = Cells(panel, assumptions, seed, seconds, whole_blocks=True, **running)
+    announce_if_long(seconds * cells.count, Message("`early_stopping=True`, or a cluster"))
+    stage = cells.map("stability", partial(_of_block, permutations))
+    variables = cells.variables(stage, [PVALUE, BY_PATTERN, BY_TARGET, *_LIKELIEST], sizes)
     result = with_pseudo_observations(labelled(cells, variables, coords, attrs), cells)
     return finished(result, cells, compute, progress)
 

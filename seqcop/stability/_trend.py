@@ -17,12 +17,16 @@ from seqcop.core._types import Floats
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.execution._executor import Cells, Field
 from seqcop.execution._results import finished, labelled, provenance, with_pseudo_observations
+from seqcop.execution._stages import Stage
 from seqcop.panel._calendar import dates_of
 from seqcop.panel._elapsed import elapsed
 from seqcop.panel._labels import label_text, labels_of
 from seqcop.panel._panel import Panel, as_panel
+from seqcop.panel._pooling import pooling_of, with_last
 from seqcop.preparation._screening import Assumptions, screened
-from seqcop.stability._slopes import line_of, slope_fields
+from seqcop.stability._pool import Pool
+from seqcop.stability._pooled_step import LINKS
+from seqcop.stability._slopes import SlopeSums, line_of, slope_fields
 
 FIELDS = (
     Field("slope", "change in Kendall's tau for each unit of attrs['per']"),
@@ -33,6 +37,7 @@ FIELDS = (
     Field("tau_last", "the line's tau at the last row, or at the greatest value of against"),
     Field("n_obs", "number of complete rows", kind="count", gaps=True),
 )
+_SPREAD = Field("slope_spread", "standard deviation of the cells' own slopes")
 _FEWEST_ROWS = 20
 
 
@@ -42,6 +47,22 @@ class Covariate(NamedTuple):
     values: Any
     per: str
 
+    def stage(self, cells: Cells) -> Stage:
+        return cells.constant(self.values) if self.values.ndim == 1 else cells.given(self.values)
+
+
+class _Lines(NamedTuple):
+    """Of one or more cells: their weighted sums, and the range of the covariate."""
+
+    sums: SlopeSums
+    totals: Floats  # cells; weights; those times the tau, the centre, the slope and its square
+    least: float
+    greatest: float
+
+    def plus(self, other: "_Lines") -> "_Lines":
+        ends = min(self.least, other.least), max(self.greatest, other.greatest)
+        return _Lines(self.sums.plus(other.sums), self.totals + other.totals, *ends)
+
 
 @keeping_warnings
 @checked
@@ -49,6 +70,7 @@ def trend_test(
     x: Any,
     *,
     against: Any = None,
+    pool: Any = None,
     confidence_level: float = 0.95,
     dim: Hashable | None = None,
     margin_dim: Hashable | None = None,
@@ -73,6 +95,8 @@ def trend_test(
         The name of a column of `x`, which is then not tested; or a series, such as global warming.
         A Series or DataArray is matched by its labels, and may be by year where `x` has dates. A
         DataArray may differ by cell. By default the slope is per year, or without dates per row.
+    pool
+        The name of a dimension, or several, whose cells share one slope. They may be correlated.
     confidence_level
         Of the slope's interval.
     rng
@@ -84,7 +108,7 @@ def trend_test(
     -------
     xarray.Dataset
         `slope`, `low` and `high`, per `attrs["per"]`; the two-sided `pvalue`; and the line's ends,
-        `tau_first` and `tau_last`.
+        `tau_first` and `tau_last`. With `pool`, the cells' own slopes have a `slope_spread`.
 
     References
     ----------
@@ -103,18 +127,24 @@ def trend_test(
     assumptions = Assumptions.checked(
         ties, nan_policy, _FEWEST_ROWS, stationary=True, margins_may_shift=True
     )
-    panel, covariate = _with_covariate(as_panel(x, dim, margin_dim), against)
+    panel = as_panel(x, dim, margin_dim)
+    panel = with_last(panel, pooling_of(panel, pool).dims)
+    panel, covariate = _with_covariate(panel, against)
     panel = screened(panel, assumptions)
     if against is not None:
         _check_values(covariate.values, panel, nan_policy)
+    seed, attrs = tie_seed(rng), provenance("trend_test", per=covariate.per)
+    if pool is not None:
+        pools = Pool(panel, pooling_of(panel, pool), assumptions, seed, compute, progress)
+        lines = pools.cells.each("lines", _weighted, covariate.stage(pools.cells), pools.weights)
+        total = pools.total("slope_sums", _Lines.plus, lines)
+        stage = pools.each("trend", partial(_of_pool, confidence_level), total)
+        variables = pools.variables(stage, [*FIELDS, _SPREAD, LINKS._replace(gaps=True)])
+        return finished(pools.labelled(stage, variables, {}, attrs), pools.cells, compute, progress)
     seconds = 2e-7 * panel.n * panel.d
-    cells = Cells(panel, assumptions, tie_seed(rng), seconds, compute=compute, progress=progress)
-    is_shared = covariate.values.ndim == 1
-    given = cells.constant(covariate.values) if is_shared else cells.given(covariate.values)
-    stage = cells.each("trend", partial(_of_series, confidence_level), given)
-    result = labelled(
-        cells, cells.variables(stage, FIELDS), {}, provenance("trend_test", per=covariate.per)
-    )
+    cells = Cells(panel, assumptions, seed, seconds, compute=compute, progress=progress)
+    stage = cells.each("trend", partial(_of_series, confidence_level), covariate.stage(cells))
+    result = labelled(cells, cells.variables(stage, FIELDS), {}, attrs)
     result = with_pseudo_observations(result, cells)
     if against is not None and not panel.cell_dims:
         result["against"] = "time", covariate.values, {"long_name": "the series of the slope"}
@@ -124,11 +154,25 @@ def trend_test(
 def _of_series(
     confidence_level: float, series: RankedSeries, covariate: Floats
 ) -> dict[str, float] | None:
+    line = _weighted(series, covariate, 1.0)
+    return None if line is None else _of_pool(confidence_level, line)
+
+
+def _weighted(series: RankedSeries, covariate: Floats, weight: float) -> _Lines | None:
     known = covariate[series.rows][np.isfinite(covariate[series.rows])]
-    if len(known) < _FEWEST_ROWS or (line := line_of(series, covariate)) is None:
+    if not weight or len(known) < _FEWEST_ROWS or (line := line_of(series, covariate)) is None:
         return None
-    found = slope_fields(line.sums, confidence_level)
-    ends = line.tau + found["slope"] * (np.array([known.min(), known.max()]) - line.centre)
+    cross, squares, twice, scores = line.sums
+    sums = SlopeSums(weight * cross, weight * squares, weight**2 * twice, weight * scores)
+    own = np.array([1, line.tau, line.centre, cross / squares, (cross / squares) ** 2])
+    return _Lines(sums, np.append(1, weight * own), known.min(), known.max())
+
+
+def _of_pool(confidence_level: float, lines: _Lines) -> dict[str, float]:
+    found = slope_fields(lines.sums, confidence_level)
+    tau, centre, slope, square = lines.totals[2:] / lines.totals[1]
+    ends = tau + found["slope"] * (np.array([lines.least, lines.greatest]) - centre)
+    found |= {"slope_spread": max(square - slope**2, 0) ** 0.5, "n_links": lines.totals[0]}
     return found | dict(zip(("tau_first", "tau_last"), ends.clip(-1, 1), strict=True))
 
 
