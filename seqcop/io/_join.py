@@ -10,7 +10,7 @@ import xarray as xr
 
 from seqcop.core._diagnostics import Message
 from seqcop.core._errors import warn
-from seqcop.io._messages import caution, note, refusal
+from seqcop.io._messages import caution, misuse, refusal
 from seqcop.io._options import ReadOptions
 from seqcop.io._part import Part, time_text
 from seqcop.io._stamps import (
@@ -45,9 +45,7 @@ def joined(parts: Sequence[Part], options: ReadOptions) -> Part:
     if options.untimed:
         if len({part.data.sizes[part.dim] for part in parts}) > 1:
             counts = _counts(parts, [part.data.sizes[part.dim] for part in parts])
-            raise refusal(
-                "`time='none'` pairs rows by position, but there are {counts}", counts=counts
-            )
+            raise misuse("time='none'", f"pairs rows by position, but there are {counts}")
         pieces = [part.series.drop_vars(part.dim, errors="ignore") for part in parts]
         labels = first.data.indexes.get(first.dim)
     else:
@@ -84,9 +82,8 @@ def _times(part: Part) -> pd.Index:
     times = part.times
     if times is None:
         raise refusal(
-            "{origin} has no times to pair its rows by; name them with `time=`, or pair the rows "
-            "by position with `time='none'`",
-            origin=part.origin,
+            f"{part.origin} has no times to pair its rows by",
+            "name them with `time=`, or pair the rows by position with `time='none'`",
         )
     if not times.is_unique:
         repeated = time_text(times[times.duplicated()][0])
@@ -144,8 +141,8 @@ def _counts(parts: Sequence[Part], counts: Sequence[int]) -> str:
 def _starts(part: Part, period: str) -> pd.Index:
     times = _times(part)
     if (starts := period_starts(times, period)) is None:
-        template = "`align={period!r}` does not apply to {origin}, whose times are {kind}"
-        raise refusal(template, period=period, origin=part.origin, kind=kind_of(times))
+        fault = f"does not apply to {part.origin}, whose times are {kind_of(times)}"
+        raise misuse(f"align={period!r}", fault)
     return starts
 
 
@@ -158,12 +155,10 @@ def _one_row_a_period(part: Part, period: str, hows: dict[str, str]) -> list[Par
         return [_aggregated(piece, period, hows) for piece in pieces]
     for piece in pieces:
         if not (starts := _starts(piece, period)).is_unique:
+            time = time_text(starts[starts.duplicated()][0])
             raise refusal(
-                "`align={period!r}` pairs single rows, but {origin} has several in the {period} "
-                "from {time}; give a shorter period, or combine them, as with `aggregate='mean'`",
-                period=period,
-                origin=piece.origin,
-                time=time_text(starts[starts.duplicated()][0]),
+                f"{piece.origin} has several in the {period} from {time}, and rows pair singly",
+                "`align` by a shorter period, or combine them, as with `aggregate='mean'`",
             )
     return pieces
 
@@ -175,7 +170,7 @@ def _aggregated(part: Part, period: str, hows: dict[str, str]) -> Part:
     ordered = part.series.sortby(part.dim)
     ((name, series),), times = ordered.items(), ordered.indexes[part.dim]
     if (dates := times if is_dated(times) else as_dates(times)) is None:
-        raise refusal("`aggregate` needs dates, but {origin} has numbers", origin=part.origin)
+        raise misuse("aggregate", f"needs dates, but {part.origin} has numbers")
     if getattr(dates, "tz", None) is not None:
         dates = dates.tz_localize(None)
     periods = periods_of(spacing_of(dates), lambda some: period_keys(period_starts(some, period)))
@@ -183,16 +178,13 @@ def _aggregated(part: Part, period: str, hows: dict[str, str]) -> Part:
     values = series.isel({part.dim: periods.starts}).copy(
         data=aggregated(series.data, periods, how)
     )
-    about = {"origin": part.origin, "period": period}
     if not (whole := int(periods.is_whole.sum())):
         raise refusal(
-            "every {period} of {origin} has a gap; fill those, or `align` by less", **about
+            f"every {period} of {part.origin} has a gap", "fill those, or `align` by less"
         )
     lost = len(periods.starts) - whole
-    text = "took the {how} of {origin} in each {period}" + ", but for {lost:,} with a gap" * (
-        lost > 0
-    )
-    note(text, how=how, lost=lost, **about)
+    but = f", but for {lost:,} with a gap" if lost else ""
+    warn(f"took the {how} of {part.origin} in each {period}{but}")
     return part.holding(values.isel({part.dim: periods.is_whole}).to_dataset())
 
 
@@ -257,8 +249,8 @@ def _refuse_stamps(
     if better:
         uneven = _uneven(times)
         raise refusal(
-            "{fault}; {first}`align={period!r}` pairs {more:,} rows",
-            fault=f"{fault}: {_example(parts, better[0])}",
+            f"{fault}: {_example(parts, better[0])}",
+            "{first}`align={period!r}` pairs {more:,} rows",
             first=Message("{text}; otherwise ", text=uneven) if uneven else "",
             period=better[0],
             more=better[1],

@@ -1,4 +1,4 @@
-"""How the readers speak. Whatever names an option is a template, as `Message` describes."""
+"""How the readers speak. A fact is plain text, and a remedy is a template of a `Message`."""
 
 from typing import Any
 
@@ -7,12 +7,18 @@ from seqcop.core._diagnostics import Diagnostic, Message
 from seqcop.core._errors import warn
 
 
-def refusal(template: str, /, **values: Any) -> ValueError:
-    return ValueError(Message(template, **values))
+def refusal(fact: str, remedy: str, /, **values: Any) -> ValueError:
+    return ValueError(Message("{fact}; " + remedy, fact=fact, **values))
 
 
-def note(template: str, /, **values: Any) -> None:
-    warn(Message(template, **values))
+def note(fact: str, remedy: str, /, **values: Any) -> None:
+    warn(Message("{fact}; " + remedy, fact=fact, **values))
+
+
+def misuse(given: str, fault: str) -> ValueError:
+    """What is wrong with an option, such as `sheet` or `align='day'`."""
+    gap = "" if fault.startswith(":") else " "
+    return ValueError(Message("`{given}`" + gap + "{fault}", given=given, fault=fault))
 
 
 def caution(code: str, cause: str, remedy: str = "", /, **values: Any) -> None:

@@ -4,8 +4,9 @@ import csv
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from seqcop.core._diagnostics import Message
 from seqcop.core._differences import TRANSFORMS
-from seqcop.io._messages import option, refusal
+from seqcop.io._messages import misuse, option
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 PERIODS = ("hour", "day", "week", "month", "quarter", "year")
@@ -64,21 +65,20 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
-            raise refusal("`decimal` must be '.' or ',', not {value!r}", value=self.decimal)
+            raise misuse("decimal", f"must be '.' or ',', not {self.decimal!r}")
         for name, (*choices, last) in _CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices, last):
-                template = "`{name}` must be {choices} or {last}, not {value!r}"
-                raise refusal(
-                    template, name=name, choices=", ".join(choices), last=last, value=value
-                )
+                raise misuse(name, f"must be {', '.join(choices)} or {last}, not {value!r}")
         if self.aggregate is not None and not self.align:
-            raise refusal("`aggregate` needs the periods, as with `align='month'`")
+            raise ValueError(Message("`aggregate` needs the periods, as with `align='month'`"))
         if self.by and self.layout == "wide":
-            raise refusal("`by` does not go with `layout='wide'`; leave one of them out")
+            raise ValueError(
+                Message("`by` does not go with `layout='wide'`; leave one of them out")
+            )
         if self.untimed and (self.by or self.align):
             name = "by" if self.by else "align"
-            raise refusal(
-                "`{name}` does not go with `time='none'`; leave one of them out", name=name
+            raise ValueError(
+                Message("`{name}` does not go with `time='none'`; leave one of them out", name=name)
             )
 
     @property
@@ -91,9 +91,7 @@ class ReadOptions:
             if getattr(self, name) is not None and served.isdisjoint(formats):
                 given = f"header={self.header}" if name == "header" else name
                 kinds = " or ".join(sorted(set(formats)))
-                raise refusal(
-                    "`{given}` does not apply to {kinds}; leave it out", given=given, kinds=kinds
-                )
+                raise misuse(given, f"does not apply to {kinds}; leave it out")
 
 
 def split_names(text: str | None) -> tuple[str, ...] | None:

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from seqcop.core._errors import warn
-from seqcop.io._messages import refusal
+from seqcop.io._messages import misuse
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ def find(names: Iterable[Hashable], wanted: str, asker: str, what: str) -> Hasha
     if len(matches) != 1:
         fault = f"there is no {what} {wanted!r}; the file has {listed(names)}"
         several = f"{wanted!r} matches {listed(matches)}; give its exact case"
-        raise refusal("`{asker}`: {fault}", asker=asker, fault=several if matches else fault)
+        raise misuse(asker, f": {several if matches else fault}")
     return matches[0]
 
 

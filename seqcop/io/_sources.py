@@ -18,7 +18,7 @@ from seqcop.core._differences import differences
 from seqcop.core._errors import SeqcopWarning, warn
 from seqcop.io._append import appended
 from seqcop.io._join import joined
-from seqcop.io._messages import refusal
+from seqcop.io._messages import misuse
 from seqcop.io._options import ARRAYS, ReadOptions
 from seqcop.io._part import Part, time_text
 from seqcop.io.grids._codes import check_codes
@@ -178,7 +178,7 @@ def _in_order(part: Part, options: ReadOptions) -> Part:
             if entry == asked or entry.endswith(f":{asked}")
         ]
         if not names:
-            raise refusal("`columns`: none of the files has a series {entry!r}", entry=entry)
+            raise misuse("columns", f": none of the files has a series {entry!r}")
         places |= {name: place for name in names if name not in places}
     return part.holding(part.data[sorted(part.data, key=places.__getitem__)])
 

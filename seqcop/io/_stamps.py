@@ -9,7 +9,9 @@ import xarray as xr
 
 from seqcop.io._options import PERIODS
 
-_FREQUENCIES = dict(zip(PERIODS, "hDWMQY", strict=True))
+# A period's unit and length, and how far into one 1970 began: on a Thursday.
+_UNITS = {"hour": "h", "day": "D", "week": "D", "month": "M", "quarter": "M", "year": "Y"}
+_LENGTHS = {"week": (7, 3), "quarter": (3, 0)}
 
 
 def is_dated(times: pd.Index) -> bool:
@@ -19,8 +21,13 @@ def is_dated(times: pd.Index) -> bool:
 def period_starts(times: pd.Index, period: str) -> pd.Index | None:
     """The start of each stamp's period by its own clock, or None if such stamps have none."""
     if isinstance(times, pd.DatetimeIndex):
-        starts = times.tz_localize(None).to_period(_FREQUENCIES[period]).to_timestamp()
-        return starts.as_unit(times.unit)
+        # pandas 2 cannot turn periods past 2262 into dates.
+        stamps, (length, lead) = times.tz_localize(None).to_numpy(), _LENGTHS.get(period, (1, 0))
+        starts = stamps.astype(f"datetime64[{_UNITS[period]}]")
+        starts -= ((starts.astype(np.int64) + lead) % length).astype(
+            f"timedelta64[{_UNITS[period]}]"
+        )
+        return pd.DatetimeIndex(starts.astype(stamps.dtype), name=times.name)
     if isinstance(times, xr.CFTimeIndex) and period != "week":
         return xr.CFTimeIndex([_model_start(time, period) for time in times])
     if not is_dated(times) and (dates := as_dates(times)) is not None:

@@ -105,7 +105,7 @@ def test_the_time_can_be_named(tmp_path):
         {"a": (("row", "site"), normal_rows(9)), "Age": ("row", np.arange(9, 0, -1) * 10)}
     )
     path = written(data, tmp_path / "x.nc")
-    with pytest.raises(ValueError, match=r"say with --time which dimension.*'row', 'site'"):
+    with pytest.raises(ValueError, match=r"'row', 'site'; say with --time which dimension"):
         read(path)
     with pytest.raises(ValueError, match="--time: there is no dimension 'when'"):
         read(path, time="when")

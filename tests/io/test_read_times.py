@@ -10,6 +10,8 @@ from samples import normal_rows
 
 from seqcop import read
 from seqcop.core._diagnostics import diagnostics_in
+from seqcop.io._options import PERIODS
+from seqcop.io._stamps import period_starts
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::seqcop.SeqcopWarning"),
@@ -137,6 +139,12 @@ def test_stamps_in_different_units_pair_only_if_they_are_equal():
     late = np.arange(48) % 4 == 1
     pd.Series(A, HOURS + pd.to_timedelta(300 * late, unit="us"), name="b").to_csv("b.csv")
     np.testing.assert_array_equal(read("a.parquet", "b.csv").to_dataarray(), [A[~late]] * 2)
+
+
+@pytest.mark.parametrize(("period", "code"), list(zip(PERIODS, "hDWMQY", strict=True)))
+def test_periods_start_where_pandas_has_them(period, code):
+    times = pd.date_range("1965", periods=500, freq="10007min")
+    assert list(period_starts(times, period)) == list(times.to_period(code).to_timestamp())
 
 
 def means(calendar, stamp, method="time: mean"):

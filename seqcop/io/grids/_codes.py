@@ -10,7 +10,7 @@ import xarray as xr
 from seqcop.core._diagnostics import Diagnostic
 from seqcop.core._errors import warn
 from seqcop.core._missing import NETCDF_FILLS, likely_code, matches
-from seqcop.io._messages import caution_of_code, refusal
+from seqcop.io._messages import caution_of_code, misuse
 from seqcop.io.grids._cells import probe
 
 _Range = tuple[float, float]
@@ -49,7 +49,7 @@ def _code(text: str) -> float | None:
 
 def check_codes(missing: Sequence[str]) -> None:
     if texts := [text for text in missing if _code(text) is None]:
-        raise refusal("`missing` must be a number for netCDF and zarr, not {name!r}", name=texts[0])
+        raise misuse("missing", f"must be a number for netCDF and zarr, not {texts[0]!r}")
 
 
 def masked(

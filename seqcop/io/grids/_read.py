@@ -9,7 +9,7 @@ from dask.array.core import normalize_chunks
 from dask.base import tokenize
 
 from seqcop.core._errors import warn
-from seqcop.io._messages import refusal
+from seqcop.io._messages import misuse
 from seqcop.io._options import ReadOptions
 from seqcop.io._part import Part, find, fold, listed, margin_dim, oldest_first
 from seqcop.io.grids._cells import on_one_grid, probe, with_named_cells
@@ -73,9 +73,9 @@ def _chosen(dataset: xr.Dataset, dim: str, options: ReadOptions) -> Part:
     names = list(asked) or names
     for name in names:
         if dim not in dataset[name].dims:
-            raise refusal("`columns`: {name!r} does not vary along {dim!r}", name=name, dim=dim)
+            raise misuse("columns", f": {name!r} does not vary along {dim!r}")
         if dataset[name].dtype.kind not in "biuf":
-            raise refusal("`columns`: {name!r} does not hold numbers", name=name)
+            raise misuse("columns", f": {name!r} does not hold numbers")
     if not names:
         raise ValueError(f"found no numeric variable along {dim!r}; the file has {listed(dataset)}")
     only = _with_margins(dataset, names, dim)
@@ -115,6 +115,6 @@ def _find_all(names: list[Any], options: ReadOptions) -> dict[Any, str]:
     found: dict[Any, str] = {}
     for column in columns:
         if (name := find(names, column, "columns", "variable")) in found:
-            raise refusal("`columns` lists {name!r} twice", name=name)
+            raise misuse("columns", f"lists {name!r} twice")
         found[name] = column
     return found

@@ -28,9 +28,8 @@ def along_one_time(dataset: xr.Dataset, time: str | None, version: Any) -> xr.Da
         gaps = np.diff(stamps.ravel()) / np.timedelta64(1, "s")
         if time and not (gaps > 0).all():
             raise refusal(
-                "the times in {name!r} do not increase, as where forecasts overlap; {option} takes "
-                "each {step!r} as a cell",
-                name=name,
+                f"the times in {name!r} do not increase, as where forecasts overlap",
+                "{option} takes each {step!r} as a cell",
                 option=option("time", str(start)),
                 step=step,
             )
@@ -38,11 +37,9 @@ def along_one_time(dataset: xr.Dataset, time: str | None, version: Any) -> xr.Da
         if not time and (min(valid.shape) < 2 or not 0 < gaps.max() < 1.2 * gaps.min()):
             continue
         note(
-            "took {start!r} and {step!r} as one time, {name!r}; {option} takes each {step!r} as "
-            "a cell",
-            start=start,
+            f"took {start!r} and {step!r} as one time, {name!r}",
+            "{option} takes each {step!r} as a cell",
             step=step,
-            name=name,
             option=option("time", str(start)),
         )
         sizes = dict.fromkeys(dataset.dims, "auto") | {start: -1, step: -1}
@@ -56,7 +53,7 @@ def along_one_time(dataset: xr.Dataset, time: str | None, version: Any) -> xr.Da
 
 def stamped_at_starts(dataset: xr.Dataset, dim: str) -> xr.Dataset:
     """A model may stamp January's mean 1 February, and give its period only by the bounds."""
-    bounds, times = dataset[dim].attrs.get("bounds"), dataset.indexes.get(dim)
+    bounds, times = dataset[dim].attrs.get("bounds"), dataset.get_index(dim)
     if not isinstance(bounds, str) or bounds not in dataset or not is_dated(times):
         return dataset
     edges = dataset[bounds].transpose(dim, ..., missing_dims="ignore").values
@@ -119,6 +116,4 @@ def _time_dim(dataset: xr.Dataset) -> str:
     ):
         if len(candidates) == 1:
             return candidates[0]
-    raise refusal(
-        "say with `time=` which dimension is the time; the file has {names}", names=listed(dims)
-    )
+    raise refusal(f"the file has {listed(dims)}", "say with `time=` which dimension is the time")

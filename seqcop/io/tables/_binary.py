@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from seqcop.io._messages import note, refusal
+from seqcop.io._messages import misuse, note
 from seqcop.io._options import ReadOptions
 from seqcop.io.tables._cells import Column, Row, StoredNumber, missing_spellings, spread
 from seqcop.io.tables._numbers import is_number
@@ -30,20 +30,12 @@ def excel_rows(data: bytes, sheet: str | None) -> list[Row]:
     if sheet is None:
         fullest = max(sheets, key=lambda name: _count_of_numbers(sheets[name]))
         if sum(map(bool, sheets.values())) > 1:
-            note(
-                "read {fullest!r}, the fullest of the sheets {names}; `sheet=` picks another",
-                fullest=fullest,
-                names=names,
-            )
+            note(f"read {fullest!r}, the fullest of the sheets {names}", "`sheet=` picks another")
         return sheets[fullest]
     choices = {str(number): rows for number, rows in enumerate(sheets.values(), 1)}
     choices |= {name.strip().casefold(): rows for name, rows in sheets.items()}
     if (wanted := sheet.strip().casefold()) not in choices:
-        raise refusal(
-            "`sheet`: there is no sheet {sheet!r}; the workbook has {names}",
-            sheet=sheet,
-            names=names,
-        )
+        raise misuse("sheet", f": there is no sheet {sheet!r}; the workbook has {names}")
     return choices[wanted]
 
 

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
-
-from seqcop.io._messages import refusal
 
 T = TypeVar("T")
 
@@ -58,9 +56,6 @@ class Column:
     def at(self, row: int) -> str:
         """The opening of a message about one cell."""
         return f"{self}, {self.unit} {self.lines[row]}: {shorten(self.cells[row])!r}"
-
-    def fault(self, row: int, template: str, /, **values: Any) -> ValueError:
-        return refusal("{cell} " + template, cell=self.at(row), **values)
 
     def sample(self) -> Sequence[str]:
         return spread(list(filter(None, self.cells)))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from seqcop.core._diagnostics import joined
-from seqcop.io._messages import note, option, refusal
+from seqcop.io._messages import misuse, note, option, refusal
 from seqcop.io._options import ReadOptions, listing_option
 from seqcop.io._part import fold, listed
 from seqcop.io.tables._cells import Column
@@ -30,7 +30,7 @@ def find(table: Sequence[Column], name: str, asker: str) -> Column:
     if matches[1:]:
         positions = " and ".join(str(column.position) for column in matches)
         fault = f"{name!r} matches columns {positions}; give a position instead"
-        raise refusal("`{asker}`: {fault}", asker=asker, fault=fault)
+        raise misuse(asker, f": {fault}")
     return matches[0]
 
 
@@ -58,7 +58,7 @@ def _absent(table: Sequence[Column], name: str, asker: str) -> ValueError:
     if compound := [column.parts for column in table if column.parts]:
         each = (listed(dict.fromkeys(parts), 10) for parts in zip(*compound, strict=True))
         fault = f"there is no {name!r}; the file has {' by '.join(each)}"
-    return refusal("`{asker}`: {fault}", asker=asker, fault=fault)
+    return misuse(asker, f": {fault}")
 
 
 def asked_for(table: Sequence[Column], options: ReadOptions) -> dict[Column, str]:
@@ -74,7 +74,7 @@ def asked_for(table: Sequence[Column], options: ReadOptions) -> dict[Column, str
         spread |= len(matches) > 1
         for column in matches:
             if column in chosen:
-                raise refusal("`columns` lists {column} twice", column=str(column))
+                raise misuse("columns", f"lists {column} twice")
             chosen[column] = name
     if options.columns and not chosen:
         raise _absent(table, options.columns[0], "columns")
@@ -85,38 +85,29 @@ def asked_for(table: Sequence[Column], options: ReadOptions) -> dict[Column, str
 
 def by_default(series: Sequence[Column], options: ReadOptions) -> list[Column]:
     """The series that are read when none is asked for."""
-    series = _without_descriptions(_without_identifiers(series), fewest=1 + options.needs_two)
+    series = _without_descriptions(series, fewest=1 + options.needs_two)
     names = [fold(column.name) for column in series]
     prices = (c for name in _PRICE_OF for c in series if name.fullmatch(fold(c.name)))
     has_one_open = sum(bool(_OPEN.fullmatch(name)) for name in names) == 1
     if options.among_others and has_one_open and (price := next(prices, None)):
-        note("took {name!r} as the file's series; `columns=` chooses others", name=price.name)
+        note(f"took {price.name!r} as the file's series", "`columns=` chooses others")
         return [price]
     main = _main([column for column in series if column.parts])
     _check_one_kind(main)
     return [column for column in series if not column.parts or column in main]
 
 
-def _without_identifiers(series: Sequence[Column]) -> Sequence[Column]:
-    """Without whole numbers that are named like labels, and seldom change or only ever rise."""
-
-    def identifies(column: Column) -> bool:
-        cells = list(filter(None, column.cells))
-        if not _IDENTIFIER.fullmatch(fold(column.name)) or not "".join(cells).isdecimal():
-            return False
-        steps = [int(late) - int(early) for early, late in pairwise(cells)]
-        return len(steps) >= 10 and (0 < 20 * sum(map(bool, steps)) < len(steps) or min(steps) > 0)
-
-    left_out = list(filter(identifies, series))
-    if not 0 < len(left_out) < len(series):
-        return series
-    names = listed(column.name for column in left_out)
-    note("left out {names}, as identifiers; `columns=` takes any column", names=names)
-    return [column for column in series if column not in left_out]
+def _identifies(column: Column) -> bool:
+    """Whole numbers that are named like labels, and seldom change or only ever rise."""
+    cells = list(filter(None, column.cells))
+    if not _IDENTIFIER.fullmatch(fold(column.name)) or not "".join(cells).isdecimal():
+        return False
+    steps = [int(late) - int(early) for early, late in pairwise(cells)]
+    return len(steps) >= 10 and (0 < 20 * sum(map(bool, steps)) < len(steps) or min(steps) > 0)
 
 
 def _without_descriptions(series: Sequence[Column], fewest: int) -> Sequence[Column]:
-    """Without a station's name or height, and without the columns that flag another's values."""
+    """Without a station's name, number or height, and the columns that flag another's values."""
     names = {fold(column.name) for column in series}
 
     def describes(column: Column) -> bool:
@@ -126,13 +117,13 @@ def _without_descriptions(series: Sequence[Column], fewest: int) -> Sequence[Col
         return rows >= 5 and len({fold(cell) for cell in set(column.cells)} - {""}) <= 1
 
     rows = len(series[0].cells) if series else 0
-    left_out = list(filter(describes, series))
-    if not left_out or len(series) - len(left_out) < fewest:
-        return series
-    note(
-        "left out {names}, as flags, or as having one value at most; `columns=` takes any column",
-        names=listed((c.name or c.position for c in left_out), 8),
-    )
+    left_out = [column for column in series if describes(column) or _identifies(column)]
+    if len(series) - len(left_out) < fewest:  # a test will say what is wrong with a constant
+        left_out = list(filter(_identifies, left_out))
+    if left_out:
+        listing = listed((column.name or column.position for column in left_out), 8)
+        fact = f"left out {listing}, as flags or identifiers, or as having one value at most"
+        note(fact, "`columns=` takes any column")
     return [column for column in series if column not in left_out]
 
 
@@ -146,8 +137,8 @@ def _main(columns: list[Column]) -> list[Column]:
                 next(c for c in columns if c not in main).parts[place],
             )
             note(
-                "took {name!r} of each series; `columns=` also takes others, such as {other!r}",
-                name=name,
+                f"took {name!r} of each series",
+                "`columns=` also takes others, such as {other!r}",
                 other=other,
             )
             return main
@@ -174,9 +165,9 @@ def _check_one_kind(columns: list[Column]) -> None:
     ]
     if len(varying) > 1 and all(group[1:] for group in groups):
         raise refusal(
-            "the table has several series for each of {names}; choose those to pair, as with "
-            "{ways}",
-            names=listed(dict.fromkeys(c.parts[varying[0]] for c in columns), 3),
+            "the table has several series for each of "
+            f"{listed(dict.fromkeys(c.parts[varying[0]] for c in columns), 3)}",
+            "choose those to pair, as with {ways}",
             ways=joined(" or ", [listing_option("columns", group[:3]) for group in groups[:2]]),
         )
 
@@ -186,8 +177,9 @@ def names_of(series: Sequence[Column], asked: dict[Column, str]) -> dict[Column,
     varying, names = _varying(series), {}
     for column in series:
         if not column.name and not asked:
-            raise column.fault(
-                column.first_filled, "has no name in the header; add one, or give `columns=`"
+            raise refusal(
+                f"{column.at(column.first_filled)} has no name in the header",
+                "add one, or give `columns=`",
             )
         parts = [column.parts[place] for place in varying or [0]] if column.parts else []
         names[column] = ":".join(filter(None, parts)) or column.name or f"column{column.position}"
@@ -201,8 +193,8 @@ def names_of(series: Sequence[Column], asked: dict[Column, str]) -> dict[Column,
             continue
         if not asked:
             raise refusal(
-                "{fault}; rename one, or choose by position, as with {option}",
-                fault=f"columns {earlier.position} and {column.position} are both named {name!r}",
+                f"columns {earlier.position} and {column.position} are both named {name!r}",
+                "rename one, or choose by position, as with {option}",
                 option=option("columns", f"{earlier.position},{column.position}"),
             )
         names |= {each: f"{name} ({each.position})" for each in (earlier, column)}

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from seqcop.io._messages import note
+from seqcop.io._messages import note, refusal
 from seqcop.io._options import DATE_ORDERS
 from seqcop.io.tables._cells import Column
 
@@ -116,21 +116,25 @@ def _settle_order(column: Column, days: list[str], order: str | None) -> np.ndar
     best = min(readings, key=lambda name: np.isnat(readings[name]).sum())
     if (bad := np.isnat(readings[best])).any():
         how = f" in the order {order}" if order else "" if bad.all() else " like the others"
-        template = "is not a date{how}; correct it, or see `date_order=` and `time='none'`"
-        raise column.fault(int(bad.argmax()), template, how=how)
+        raise refusal(
+            f"{column.at(int(bad.argmax()))} is not a date{how}",
+            "correct it, or see `date_order=` and `time='none'`",
+        )
     valid = [name for name, dates in readings.items() if not np.isnat(dates).any()]
     likely = [name for name in valid if _is_sorted(readings[name])] or valid
     best, *rivals = [name for name in likely if _are_months_of_years(readings[name])] or likely
     for rival in rivals:
         if (differs := readings[rival] != readings[best]).any():
-            template = (
-                "is ambiguous: the day or the month may come first; give "
-                "`date_order={best!r}` or `date_order={rival!r}`"
+            raise refusal(
+                f"{column.at(int(differs.argmax()))} is ambiguous: the day or the month may come "
+                "first",
+                "give `date_order={best!r}` or `date_order={rival!r}`",
+                best=best,
+                rival=rival,
             )
-            raise column.fault(int(differs.argmax()), template, best=best, rival=rival)
     if best in centuries_guessed or any((readings[name] != readings[best]).any() for name in valid):
-        first = str(readings[best][0].astype("datetime64[D]"))
-        note("{cell} was read as {first}; see `date_order=`", cell=column.at(0), first=first)
+        first = readings[best][0].astype("datetime64[D]")
+        note(f"{column.at(0)} was read as {first}", "see `date_order=`")
     return readings[best]
 
 

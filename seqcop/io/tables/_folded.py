@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from seqcop.core._errors import warn
-from seqcop.io._messages import note, refusal
+from seqcop.io._messages import misuse, note, refusal
 from seqcop.io._options import ReadOptions
 from seqcop.io.tables._cells import Column, Grid
 from seqcop.io.tables._choice import matching
@@ -32,7 +32,7 @@ def unfolded(grid: Grid, stem: str, options: ReadOptions) -> list[Column] | None
             "year-by-month": "a column of years and twelve after it",
             "time-across": "years or dates as the names of columns",
         }
-        raise refusal("`layout={name!r}` needs " + needed[options.layout], name=options.layout)
+        raise misuse(f"layout={options.layout!r}", f"needs {needed[options.layout]}")
     return None
 
 
@@ -60,14 +60,14 @@ def _by_month(grid: Grid, stem: str, options: ReadOptions) -> list[Column] | Non
     if not (named or spanned or options.layout):
         if [column.name.lstrip("0") for column in table[at + 1 : at + 14]] == _TWELVE:
             note(
-                "took columns 1 to 12 as series; if they are months, give `layout='year-by-month'`"
+                "took columns 1 to 12 as series",
+                "if they are months, give `layout='year-by-month'`",
             )
         return None
     if not named and all(month_number(column.name) for column in months):
         raise refusal(
-            "the months begin with {name!r}, so their years are unclear; put January first, or "
-            "give `layout='wide'`",
-            name=months[0].name,
+            f"the months begin with {months[0].name!r}, so their years are unclear",
+            "put January first, or give `layout='wide'`",
         )
     keys = [column for column in table[: named or at] if column is not years]
     if named and options.needs_two and not (keys or options.layout or options.columns):
@@ -123,8 +123,8 @@ def _across(grid: Grid, stem: str, options: ReadOptions) -> list[Column] | None:
     if not keys:
         keys = [replace(first, name="row", cells=[f"row{line}" for line in first.lines])]
     note(
-        "read the table as a series to a row and a time to a column; `layout='wide'` takes its"
-        " columns as the series"
+        "read the table as a series to a row and a time to a column",
+        "`layout='wide'` takes its columns as the series",
     )
     name = "year" if times[first].isdecimal() else "date"
     labels = list(times.values()) * len(first.cells)

@@ -63,11 +63,7 @@ def find_header(
         if not (whole and cells[0].isdigit() and 10 * sum(map(str.isdigit, rest)) < len(rest)):
             return None
         if list(filter(None, cells)) == [str(i) for i in range(sum(map(bool, cells)))]:
-            note(
-                "took {unit} {line} as column names; `header=False` reads it as data",
-                unit=unit,
-                line=rows[top].line,
-            )
+            note(f"took {unit} {rows[top].line} as column names", "`header=False` reads it as data")
             return top
     elif (
         not any(shape.fits(rows[top]))
@@ -76,11 +72,8 @@ def find_header(
     ):
         return top
     raise refusal(
-        "{unit} {line} ({text}) could be column names or data; give `header=True` or "
-        "`header=False`",
-        unit=unit,
-        line=rows[top].line,
-        text=rows[top].quoted(),
+        f"{unit} {rows[top].line} ({rows[top].quoted()}) could be column names or data",
+        "give `header=True` or `header=False`",
     )
 
 

@@ -75,7 +75,7 @@ def through_clock_changes(times: pd.DatetimeIndex, column: Column) -> pd.Datetim
     is_back = (
         (steps[:-2] == before) & (back == before - _HOUR) & (back > -_HOUR) & (before <= _HOUR)
     )
-    for row in np.flatnonzero(is_back) + 3:
+    for row in (np.flatnonzero(is_back) + 3).tolist():
         step, eve = steps[row - 2], times[row] - pd.Timedelta(hours=5)
         if eve.day_of_week == 5 and eve.hour >= 18 and eve.month in (3, 4, 9, 10, 11):
             count = _HOUR // step

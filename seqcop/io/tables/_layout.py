@@ -73,12 +73,10 @@ def _extent(
 ) -> tuple[int | None, int, int]:
     """The index of the header, and the range of the data."""
     start = next((i for i, row in enumerate(rows) if shape.is_data(row)), None)
+    if start is None and rows[1:]:
+        raise refusal("found no rows of numbers", "check `delimiter=`")
     if start is None:
-        raise refusal(
-            "found no rows of numbers; check `delimiter=`"
-            if rows[1:]
-            else "the file has no rows of data"
-        )
+        raise ValueError("the file has no rows of data")
     top = find_header(rows, start, shape, header, unit)
     # Damaged first rows of data are kept, to be reported by cell rather than skipped.
     while start > (0 if top is None else top + 1) and shape.may_be_data(rows[start - 1]):
@@ -142,21 +140,15 @@ def _check_widths(body: Sequence[Row], width: int, aligned: bool, open_ended: bo
     short, widths = None, {len(row.cells) for row in body}
     if aligned and len(widths) == 1 and width not in widths:
         raise refusal(
-            "the rows have {count} fields but the header has {width} names; remove the spaces "
-            "within names, or give `header=False`",
-            count=min(widths),
-            width=width,
+            f"the rows have {min(widths)} fields but the header has {width} names",
+            "remove the spaces within names, or give `header=False`",
         )
     for row in body:
         if len(row.cells) != width:
             if (aligned and not (open_ended and row is body[-1])) or any(row.cells[width:]):
                 raise refusal(
-                    "line {line} ({text}) has {count} fields, not {width}; correct that line, or "
-                    "check `delimiter=`",
-                    line=row.line,
-                    text=row.quoted(),
-                    count=len(row.cells),
-                    width=width,
+                    f"line {row.line} ({row.quoted()}) has {len(row.cells)} fields, not {width}",
+                    "correct that line, or check `delimiter=`",
                 )
             short = short or (row if len(row.cells) < width else None)
     if short:

@@ -23,11 +23,9 @@ def key_columns(
     if given:
         if (repeats := _repeats(given, index)).any():
             row = int(repeats.argmax())
-            raise given[0].fault(
-                row,
-                "has the time {time} twice; remove one, or add to `by=` the column that tells them"
-                " apart",
-                time=time_text(index[row]),
+            raise refusal(
+                f"{given[0].at(row)} has the time {time_text(index[row])} twice",
+                "remove one, or add to `by=` the column that tells them apart",
             )
         return given
     wanted = {fold(piece) for name in options.columns or () for piece in name.split(":")}
@@ -56,9 +54,8 @@ def key_columns(
     for column in others if repeated else []:
         if 2 * len(set(column.cells)) < len(index) and serves([column]):
             raise refusal(
-                "the times repeat, once for each value in {column}; if those name the series, "
-                "give {option}",
-                column=str(column),
+                f"the times repeat, once for each value in {column}",
+                "if those name the series, give {option}",
                 option=listing_option("by", [column.name or str(column.position)]),
             )
     return []
@@ -104,9 +101,7 @@ def pivoted(
         if column not in keys and (column in asked or _is_field(column, groups))
     ]
     if not fields:
-        raise refusal(
-            "found no column of numbers beside {column}; check `by=`", column=str(keys[0])
-        )
+        raise refusal(f"found no column of numbers beside {keys[0]}", "check `by=`")
     by = " and ".join(map(str, keys))
     warn(f"read a series for each name in {by}: {listed(map(':'.join, names), 5)}")
     contents = {

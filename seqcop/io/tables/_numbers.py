@@ -11,7 +11,7 @@ import numpy as np
 
 from seqcop.core._errors import warn
 from seqcop.core._missing import likely_code
-from seqcop.io._messages import caution, caution_of_code, note, option
+from seqcop.io._messages import caution, caution_of_code, note, option, refusal
 from seqcop.io._options import listing_option
 from seqcop.io.tables._cells import Column, StoredNumber
 
@@ -100,15 +100,11 @@ def decimal_mark(column: Column, table: Sequence[Column], delimiter: str | None)
             return "."
     elif uniform and delimiter in (",", ";"):
         mark, meaning = (",", "a decimal mark") if delimiter == ";" else (".", "grouping thousands")
-        note(
-            "{cell} was read with its comma as {meaning}; see `decimal=`",
-            cell=column.at(unclear[0]),
-            meaning=meaning,
-        )
+        note(f"{column.at(unclear[0])} was read with its comma as {meaning}", "see `decimal=`")
         return mark
-    raise column.fault(
-        unclear[0],
-        "has either a decimal mark or a thousands separator; give `decimal='.'` or `decimal=','`",
+    raise refusal(
+        f"{column.at(unclear[0])} has either a decimal mark or a thousands separator",
+        "give `decimal='.'` or `decimal=','`",
     )
 
 
@@ -129,12 +125,17 @@ def margin_values(column: Column, mark: str, missing: Sequence[str]) -> np.ndarr
     if bad := [row for row in np.flatnonzero(np.isnan(values)).tolist() if column.cells[row]]:
         row, cell = bad[0], column.cells[bad[0]]
         if is_number(cell):
-            template = "does not fit the decimal mark {mark!r}; correct it or give `decimal=`"
-            raise column.fault(row, template, mark=mark)
+            raise refusal(
+                f"{column.at(row)} does not fit the decimal mark {mark!r}",
+                "correct it or give `decimal=`",
+            )
         if np.isnan(values).all():
             raise text_fault(column, row)
-        template = "is not a number; correct it, or declare it with {option}"
-        raise column.fault(row, template, option=option("missing", cell))
+        raise refusal(
+            f"{column.at(row)} is not a number",
+            "correct it, or declare it with {option}",
+            option=option("missing", cell),
+        )
     for text in filterfalse(_LIMIT.match, missing):
         code = to_number(text.strip(), ".") or to_number(text.strip(), mark)
         values[values == code] = np.nan
@@ -176,12 +177,12 @@ def _censored_alike(column: Column, values: np.ndarray, marks: tuple[str, ...]) 
 def text_fault(column: Column, row: int, others: Sequence[str] = ()) -> ValueError:
     """Why a whole column holds no numbers, and how to read the `others` without it."""
     units = {(match := _WITH_UNIT.fullmatch(cell)) and match[1] for cell in column.sample()}
-    why = "is text, like the whole column;"
+    fact, remedy = "is text", "list only the series"
     if len(units) == 1 and (unit := units.pop()):
-        why = f"has the unit {unit!r}, like the whole column; remove it from the cells, or"
-    how = ", as with {option}" if others else " in `columns=`"
-    option = listing_option("columns", others[:3])
-    return column.fault(row, "{why} list only the series" + how, why=why, option=option)
+        fact, remedy = f"has the unit {unit!r}", f"remove it from the cells, or {remedy}"
+    remedy += ", as with {option}" if others else " in `columns=`"
+    fact = f"{column.at(row)} {fact}, like the whole column"
+    return refusal(fact, remedy, option=listing_option("columns", others[:3]))
 
 
 def _read_suffixed(column: Column, values: np.ndarray, mark: str) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from seqcop.core._diagnostics import Message
 from seqcop.io._messages import note, option, refusal
 from seqcop.io._options import ReadOptions
 from seqcop.io._part import Part, oldest_first
@@ -43,7 +44,7 @@ def read_table(content: bytes, stem: str, options: ReadOptions) -> list[Part]:
     index, used, roles = _index(table, named, given, options)
     others = [column for column in table if column not in used]
     if options.by and index is None:
-        raise refusal("`by` needs a column of times; name it with `time=`")
+        raise ValueError(Message("`by` needs a column of times; name it with `time=`"))
     if index is not None and (keys := key_columns(others, given, index, options)):
         fields = [column for column in others if column not in roles]
         table, index = pivoted(keys, fields, index, named)
@@ -52,15 +53,11 @@ def read_table(content: bytes, stem: str, options: ReadOptions) -> list[Part]:
     for column, role in roles.items():
         if column not in used and not asked:
             kind = "row numbers or names" if role is Role.ROW_NUMBERS else "times"
-            note(
-                "left out {column}, which holds {kind}; if it is a series, use `columns=`",
-                column=str(column),
-                kind=kind,
-            )
+            note(f"left out {column}, which holds {kind}", "if it is a series, use `columns=`")
     rest = [column for column in table if column not in roles and column not in used]
     series = list(asked) or by_default(rest, options)
     if not series:
-        raise refusal("found times but no series; check `delimiter=`, or give `columns=`")
+        raise refusal("found times but no series", "check `delimiter=`, or give `columns=`")
     part = _part(index, names_of(series, asked), asked, options, grid.delimiter)
     return [_trimmed(part) if melted else part]
 
@@ -71,10 +68,7 @@ def _read_blocks(
     asked, dates = asked_for(table, options), [block[0] for block in blocks]
     inside = [column for block in blocks for column in block[1:]]
     if outside := [column for column in asked if column not in inside]:
-        raise refusal(
-            "{column} has no column of dates beside it; name one with `time=`",
-            column=str(outside[0]),
-        )
+        raise refusal(f"{outside[0]} has no column of dates beside it", "name one with `time=`")
     names = names_of(list(asked) or by_default(inside, options), asked)
     parts = []
     for time, *columns in blocks:
@@ -86,10 +80,11 @@ def _read_blocks(
             part = _part(index, own, entries, options, delimiter)
             parts.append(replace(part, origin=repr(names[series[0]])))
     if parts[1:]:
-        template = (
-            "each series was dated by the column beside it; {option} pairs the rows as they stand"
+        note(
+            "each series was dated by the column beside it",
+            "{option} pairs the rows as they stand",
+            option=option("time", str(dates[0].position)),
         )
-        note(template, option=option("time", str(dates[0].position)))
     return parts
 
 
@@ -110,8 +105,8 @@ def _index(
         time = find(table, options.time, "time")
         if time in named + keys:
             other = "columns" if time in named else "by"
-            raise refusal(
-                "{time} is named by both `time` and `{other}`", time=str(time), other=other
+            raise ValueError(
+                Message("{time} is named by both `time` and `{other}`", time=str(time), other=other)
             )
     if time is None:
         return None, [], roles
@@ -119,7 +114,7 @@ def _index(
     index, used = time_labels(time, others, options)
     guessed = options.time is None and roles[time] is Role.NUMERIC_TIME
     if guessed and time.name and index.dtype.kind != "M":
-        note("took {time} as the time; if it is a series, list it in `columns=`", time=str(time))
+        note(f"took {time} as the time", "if it is a series, list it in `columns=`")
     return index, used, roles
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from statistics import median_low
 
 from seqcop.core._errors import warn
-from seqcop.io._messages import note, refusal
+from seqcop.io._messages import misuse, note, refusal
 from seqcop.io._options import ReadOptions
 from seqcop.io.tables._aligned import single_spaced
 from seqcop.io.tables._cells import Row, spread
@@ -34,23 +34,20 @@ def text_rows(data: bytes, options: ReadOptions) -> tuple[list[Row], str]:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(f"line {line} has a NUL byte, so the file may be damaged; correct it")
     if "\0" in text:
-        raise refusal("the file is not CSV, Excel or Parquet; if it is text, give `encoding=`")
+        raise refusal("the file is not CSV, Excel or Parquet", "if it is text, give `encoding=`")
     if foreign := _FOREIGN.match(text):
         raise ValueError(f"the file is {_KINDS[foreign.lastindex or 0]}; download the data as CSV")
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if options.growing and _is_cut_short(lines):
-        cause = "line {line:,} looks half written, and is left for the next run"
-        note(cause + "; if it is whole, end it with a line break", line=len(lines))
+        fact = f"line {len(lines):,} looks half written, and is left for the next run"
+        note(fact, "if it is whole, end it with a line break")
         lines.pop()
     lines, delimiter = _unwrapped(lines), options.delimiter
     if declared := re.match(r'"?sep=(.)', lines[0], re.IGNORECASE):
         lines[0], delimiter = "", delimiter or declared[1]
     delimiter = _DELIMITER_NAMES.get(delimiter.lower(), delimiter) if delimiter else _sniff(lines)
     if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise refusal(
-            "`delimiter` must be one character, tab or space, not {delimiter!r}",
-            delimiter=delimiter,
-        )
+        raise misuse("delimiter", f"must be one character, tab or space, not {delimiter!r}")
     return list(_split(lines, delimiter)), delimiter
 
 
@@ -64,25 +61,18 @@ def _decode(data: bytes, encoding: str | None) -> str:
     try:
         return data.decode(encoding or "utf-8")
     except LookupError:
-        raise refusal(
-            "`encoding` {name!r} is unknown; try utf-8 or cp1252", name=encoding
-        ) from None
+        raise misuse("encoding", f"{encoding!r} is unknown; try utf-8 or cp1252") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         if encoding:
-            raise refusal(
-                "line {line} is not {encoding} text; check `encoding=`",
-                line=line,
-                encoding=encoding,
-            ) from None
+            raise refusal(f"line {line} is not {encoding} text", "check `encoding=`") from None
         text = data.decode(errors="replace")
         if len(re.findall(r"[^\0-\x7f]", text)) > 5 * text.count("\ufffd"):
             warn(f"line {line} has a byte that is not UTF-8, unlike the rest of the file")
             return text
         if 0 not in data:
             note(
-                "line {line} is not UTF-8: read as cp1252; if names look wrong, give `encoding=`",
-                line=line,
+                f"line {line} is not UTF-8: read as cp1252", "if names look wrong, give `encoding=`"
             )
         return data.decode("cp1252", errors="replace")
 

@@ -171,9 +171,9 @@ def time_labels(
         else:
             return labels.rename(column.name or None), used
         if np.isnat(dates).any():
-            raise used[-1].fault(
-                int(np.isnat(dates).argmax()),
-                "gives a date that does not exist; correct it, or give `time='none'`",
+            raise refusal(
+                f"{used[-1].at(int(np.isnat(dates).argmax()))} gives a date that does not exist",
+                "correct it, or give `time='none'`",
             )
         labels = pd.DatetimeIndex(dates)
     if isinstance(labels, pd.DatetimeIndex) and labels.is_normalized:
@@ -197,8 +197,8 @@ def _labels(column: Column, options: ReadOptions) -> pd.Index:
     if not all(column.cells):
         row = column.cells.index("")
         raise refusal(
-            "{place}: the time label is missing; fill it in, remove the row, or give `time='none'`",
-            place=f"{column}, {column.unit} {column.lines[row]}",
+            f"{column}, {column.unit} {column.lines[row]}: the time label is missing",
+            "fill it in, remove the row, or give `time='none'`",
         )
     if column.stored_dates is not None:
         return column.stored_dates
@@ -211,7 +211,9 @@ def _labels(column: Column, options: ReadOptions) -> pd.Index:
     values = _numbers(column)
     if not np.isfinite(values).all():
         row = int(np.isfinite(values).argmin())
-        raise column.fault(row, "is not a time like the others; correct it, or see `time=`")
+        raise refusal(
+            f"{column.at(row)} is not a time like the others", "correct it, or see `time=`"
+        )
     if (packed := packed_dates(values)) is not None:
         if np.isnat(packed).any():
             raise ValueError(
