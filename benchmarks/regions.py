@@ -45,7 +45,7 @@ def files(size):
             warm_up = f"{scheduler}\n{FROM_A_FILE}\nstored(analyze, {folder!r}, 'few')"
             taken, peak = in_fresh_process(warm_up, f"stored(analyze, {folder!r}, 'all')")
             found = int((open_store(Path(folder) / "all-analyze.zarr")["region"] > 0).sum())
-        case = f"{len(x):,} raw cells, {found:,} in regions, on {name}, the caller in {peak:,.0f} MB"
+        case = f"{len(x):,} raw cells, {found:,} in regions, {name}, the caller in {peak:,.0f} MB"
         compare(case, taken, "rankdata", ranking)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from operator import itemgetter
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,7 @@ from seqcop.changes._adjustment import adjusted
 from seqcop.core._types import Integers
 from seqcop.execution._block import Block
 from seqcop.execution._executor import Cells
-from seqcop.execution._stages import apply
+from seqcop.execution._stages import Stage, apply
 from seqcop.panel._panel import Panel
 from seqcop.panel._periods import months_of
 from seqcop.stability._field import ADJUSTED, CELLS_SHARE, FIELD_PVALUE, field_test, summed
@@ -29,54 +29,66 @@ _EPISODES = [(k / (2 * parts), 1 / parts) for parts in (2, 4, 8) for k in range(
 _STEPS_SHARE = 0.75
 
 
-def _is_pooled(method: Method, d: int) -> bool:
-    """Whether the maps' statistics look for a change that the user asked about."""
-    targets = method.settings.targets
-    return d <= _MOST_COLUMNS and any(t.aspect == "strength" or t.name == "copula" for t in targets)
+class Bins(NamedTuple):
+    """Each row's bin; and its month, if there are years enough to be permuted whole."""
+
+    numbers: Integers
+    months: Integers | None
+
+
+def field_bins(panel: Panel, method: Method) -> Bins | None:
+    """None unless this is a map, and its statistics look for a change that the user asked about."""
+    is_seen = any(t.aspect == "strength" or t.name == "copula" for t in method.settings.targets)
+    if not (panel.maskable and is_seen and panel.d <= _MOST_COLUMNS):
+        return None
+    units, months = np.arange(panel.n), months_of(panel.labels)
+    if months is not None:
+        years = np.append(0, np.cumsum(np.diff((months - months[0]) % 12) < 0))
+        units, months = (years, months) if years[-1] + 1 >= _FEWEST_YEARS else (units, None)
+    return Bins(units // math.ceil((units[-1] + 1) / _MOST_BINS), months)
 
 
 def planned_field(account: Account, method: Method, panel: Panel) -> float:
     """Say how the field is tested, and give the false discovery rate to draw replicates for."""
-    if not _is_pooled(method, panel.d):
+    if field_bins(panel, method) is None:
         account.chose(
             "Looked for no regions, which need a target that sees the strength of the dependence, "
             f"and {_MOST_COLUMNS} columns at most."
         )
         return method.level
     account.chose(
-        "Tested the cells together too, on shared permutations; no cell counts unless they reject."
+        "Tested the cells together too, as only analyze does; none counts unless that rejects."
     )
     return 2 * CELLS_SHARE * method.level  # what is drawn to spare covers the rest
 
 
-def field_variables(cells: Cells, method: Method, pvalues: xr.Variable) -> dict[str, xr.Variable]:
-    """From the cells' own p-values: those adjusted, the field's, and any regions."""
-    panel, settings = cells.panel, method.settings
-    if not _is_pooled(method, panel.d):
+def for_the_field(block: Block, bins: Bins | None) -> dict[str, Sums | Kept]:
+    if bins is None:
+        return {}
+    pairs = all_pairs(block.values.shape[-1])
+    each = [levelled_influences(block.ranked, pair, bins.months) for pair in pairs]
+    influences, own = np.stack([one for one, _ in each], 1), np.where(each[0][1], bins.numbers, -1)
+    return {"sums": summed(influences, own, bins.numbers[-1] + 1), "ranks": Kept.of(block.ranked)}
+
+
+def field_variables(
+    cells: Cells, method: Method, first: Stage, pvalues: xr.Variable
+) -> dict[str, xr.Variable]:
+    """The cells' adjusted p-values, the field's, and any regions. `first` is `for_the_field`."""
+    if (bins := field_bins(cells.panel, method)) is None:
         each = adjusted(pvalues.data)
         least = xr.DataArray(each).min().data
         return {
             ADJUSTED.name: xr.Variable(pvalues.dims, each, {"long_name": ADJUSTED.description}),
             FIELD_PVALUE.name: xr.Variable((), least, {"long_name": FIELD_PVALUE.description}),
         }
-    bins, months = bins_of(panel.labels)
-    both = cells.map("sums", _summed_and_kept, cells.constant((bins, months)))
-    sums, kept = (apply(f"{name}_part", itemgetter(name), both) for name in ("sums", "kept"))
-    families = families_of(np.bincount(bins), settings.shortest_side)
-    count = max(settings.resampling.count, 1)
+    sums, kept = (apply(name, itemgetter(name), first) for name in ("sums", "ranks"))
+    families = families_of(np.bincount(bins.numbers), method.settings.shortest_side)
+    count = method.settings.resampling.count
     found = field_test(cells, sums, families, pvalues.data, count, method.level)
     if "region" not in found.variables:
         return found.variables
     return found.variables | described_regions(cells, method, kept, found.verdict)
-
-
-def bins_of(labels: Any) -> tuple[Integers, Integers | None]:
-    """Each row's bin; and its month, if there are years enough to be permuted whole."""
-    units, months = np.arange(len(labels)), months_of(labels)
-    if months is not None:
-        years = np.append(0, np.cumsum(np.diff((months - months[0]) % 12) < 0))
-        units, months = (years, months) if years[-1] + 1 >= _FEWEST_YEARS else (units, None)
-    return units // math.ceil((units[-1] + 1) / _MOST_BINS), months
 
 
 def families_of(sizes: Integers, min_size: int) -> list[Family]:
@@ -90,12 +102,3 @@ def families_of(sizes: Integers, min_size: int) -> list[Family]:
     if not len(episodes):
         return [Family(steps)]
     return [Family(steps, _STEPS_SHARE), Family(episodes, 1 - _STEPS_SHARE)]
-
-
-def _summed_and_kept(block: Block, calendar: tuple[Integers, Any]) -> dict[str, Sums | Kept]:
-    (bins, months), pairs = calendar, all_pairs(block.values.shape[-1])
-    influences, counted = zip(
-        *(levelled_influences(block.ranked, pair, months) for pair in pairs), strict=True
-    )
-    sums = summed(np.stack(influences, axis=1), np.where(counted[0], bins, -1), bins[-1] + 1)
-    return {"sums": sums, "kept": Kept.of(block.ranked)}

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seqcop.analysis._description import one_regime
+from seqcop.analysis._field import Bins, field_bins, for_the_field
 from seqcop.analysis._methods import Found, Method
 from seqcop.changes._table import change_in, padded
 from seqcop.core._types import Flags, Floats, Integers
@@ -36,10 +37,15 @@ _LEAST = 10  # p-values within so many replicates' worth count as the least
 
 
 class Rounds(NamedTuple):
-    """Stages: what the method `found` in each block, and the most replicates that any cell drew."""
+    """Stages: what the method `found` in each block, and the most replicates that any cell drew.
+
+    The `first` round also holds what a map's test as a whole needs of the block, so that no block
+    waits in memory for a second task.
+    """
 
     cells: Cells
     method: Method
+    first: Stage
     found: Stage
     most_resamples: Stage
 
@@ -53,14 +59,16 @@ class Rounds(NamedTuple):
 
 def in_rounds(cells: Cells, method: Method, rate: float | None) -> Rounds:
     """`rate` is the false discovery rate to prepare for, if more replicates may be drawn."""
-    count, first = (
+    count, test = (
         method.settings.resampling.count,
-        cells.map("test", partial(_first, method, not cells.panel.cell_dims)),
+        partial(_first, method, not cells.panel.cell_dims),
     )
+    first = cells.map("test", test, cells.constant(field_bins(cells.panel, method)))
     if rate is None or cells.count == 1:
-        return Rounds(cells, method, first, cells.constant(count))
+        return Rounds(cells, method, first, first, cells.constant(count))
     drawn = needed_replicates(cells, first, count, rate)
-    return Rounds(cells, method, apply("finer", partial(_finer, method), first, drawn), drawn)
+    finer = apply("finer", partial(_finer, method), first, drawn)
+    return Rounds(cells, method, first, finer, drawn)
 
 
 def needed_replicates(cells: Cells, first: Stage, count: int, rate: float) -> Stage:
@@ -69,8 +77,8 @@ def needed_replicates(cells: Cells, first: Stage, count: int, rate: float) -> St
     return apply("needed", partial(_needed, count, rate), counts)
 
 
-def _first(method: Method, is_single: bool, block: Block) -> Found:
-    found = method.test(block, method.settings.resampling.count)
+def _first(method: Method, is_single: bool, block: Block, bins: Bins | None) -> Found:
+    found = method.test(block, method.settings.resampling.count) | for_the_field(block, bins)
     whole = one_regime(block.ranked, method.confidence_level) | {"estimate": found.pop("estimate")}
     kept = found["is_open"] | (found["pvalue"] <= (1 if is_single else method.level))
     likeliest = change_after(block.ranked, found["n_before"])

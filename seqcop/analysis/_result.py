@@ -63,7 +63,7 @@ def labelled_analysis(
         coords |= pairs.cells.panel.cell_coords
     found, coords = found | further.shared(found), coords | further.coords
     if cells.panel.cell_dims:
-        found |= field_variables(cells, whole.method, found["pvalue"])
+        found |= field_variables(cells, whole.method, whole.first, found["pvalue"])
         found |= cells.variables(whole.most_resamples, [MOST])
     is_changed = further.judged(found) <= level
     length = _most_regimes(whole)

@@ -94,13 +94,13 @@ def test_a_save_starts_before_most_tasks_exist(tmp_path):
 
 
 @pytest.mark.parametrize("entangled", [False, True])
-def test_batches_repeat_little_work(entangled, small_batches, tmp_path):
+def test_batches_repeat_no_work(entangled, small_batches, tmp_path):
     result = toy()[["value", "count", "even", "total"]]
     if entangled:  # each block needs all of an array that is not stored
         result = (result - result["value"].mean())[["value", "count", "even"]].chunk(x=1)
     with logged(tmp_path / "log") as blocks:
         stored = save(result, tmp_path / "store")
-    assert sorted(blocks()) == sorted([*range(6)] * (1 + entangled))
+    assert sorted(blocks()) == [*range(6)]
     xr.testing.assert_identical(stored, result)
 
 

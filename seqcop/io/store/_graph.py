@@ -1,8 +1,10 @@
 """The Dask graphs that write or check a store's blocks, a batch at a time."""
 
+import math
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from typing import Any
 
 import dask.array as da
@@ -42,21 +44,29 @@ def block_graphs(
     done = [np.array(~marks & trusted) for marks in wanted]
     source = _Source(arrays, done)
     backlog = Backlog([member for member, _ in arrays], wanted)
-    missing, earlier = len(backlog), set[Any]()
+    missing = len(backlog)
+
+    def mark(blocks: list[Block], is_done: bool) -> None:
+        for i, index in blocks:
+            done[i][index] = is_done
+
     while backlog:
         # A cluster may have grown since the last batch.
         batch = backlog.take(max(BATCH_BLOCKS, _BLOCKS_PER_THREAD * worker_threads()))
         writes = _acting_tasks(arrays, action, batch)
         tasks = source.behind(writes)
-        work = {key for key, task in tasks.items() if getattr(task, "func", None) is not _read}
-        if len(earlier & work) > len(tasks) / 2:  # batches would mostly repeat each other
+        mark(batch, True)
+        ahead = deepcopy(backlog).take(math.ceil(len(batch) / 10))
+        later = source.behind(_acting_tasks(arrays, action, ahead))
+        work = {key for key, task in later.items() if getattr(task, "func", None) is not _read}
+        # One graph does better if the next would repeat most of this one, or much for what is left.
+        if len(work & tasks.keys()) > min(len(tasks) / 2, len(backlog) / 4):
+            mark(batch, False)
             batch += backlog.take(len(backlog))
             writes = _acting_tasks(arrays, action, batch)
             tasks = source.behind(writes)
-        earlier, keys = work, list(writes)
+        keys = list(writes)
         yield len(batch) / missing, _writes_first(da.optimize(tasks | writes, keys), keys, action)
-        for i, index in batch:
-            done[i][index] = True
 
 
 class _Source:

@@ -11,11 +11,10 @@ from seqcop.report._text import capitalised, counted, interval_name
 from seqcop.report.charts._drawing import signed
 from seqcop.report.charts._fields import Field, map_sheet
 from seqcop.report.charts._timeline import Timeline
-from seqcop.report.words._maps import sign_of
 from seqcop.report.words._phrases import at_date, false_discovery_rate, subject
 from seqcop.report.words._regions import of_field, region_numbers
 
-_MOVE, _TOWARDS = "after less before", ("towards 1", "towards -1")
+_MOVE = "after less before"
 
 
 def tests(result: xr.Dataset, level: float) -> Sheet:
@@ -78,9 +77,9 @@ def _overall(result: xr.Dataset, measure: Measure) -> xr.DataArray:
 
 def _meaning(taus: xr.DataArray, found: xr.DataArray) -> str:
     """Blue is towards -1 on every map, which is stronger where the dependence is negative."""
-    words = {1: ("stronger", "weaker"), -1: ("weaker", "stronger")}
-    red, blue = words.get(sign_of(taus.where(found) if found.any() else taus), _TOWARDS)
-    return f"blue: {blue}; red: {red}"
+    is_negative = (taus.where(found) if found.any() else taus).sum() < 0
+    sign, colour = ("negative", "blue") if is_negative else ("positive", "red")
+    return f"{_MOVE}; where tau is {sign}, {colour} is stronger"
 
 
 def date_field(

@@ -64,18 +64,12 @@ def _changes(result: xr.Dataset, found: xr.DataArray) -> list[list[str]]:
     for label, (before, after) in measures(result)[:1]:
         rose, fell = (int((found & moved).sum()) for moved in (after > before, after < before))
         rows.append([label, f"rose in {rose:,} and fell in {fell:,} of those that changed"])
-        if "tau" in label and sign_of((before + after).where(found)) < 0:
+        if "tau" in label and ((before + after < 0) & found).sum() >= 0.9 * found.sum():
             rows[-1][1] += "; it is negative there, so a fall is a stronger dependence"
     if "finding" in result:
         counts = Counter(result["finding"].values[found.values]).most_common()
         rows.append(["what changed", "; ".join(f"{words} in {n:,}" for words, n in counts)])
     return rows
-
-
-def sign_of(taus: xr.DataArray) -> int:
-    """That of nine in ten of the taus, or else 0."""
-    shares = [float((sign * taus > 0).sum()) / max(int(taus.count()), 1) for sign in (1, -1)]
-    return int(shares[0] >= 0.9) - int(shares[1] >= 0.9)
 
 
 def _repeated(result: xr.Dataset) -> list[list[str]]:

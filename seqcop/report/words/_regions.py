@@ -45,9 +45,8 @@ def of_field(result: xr.Dataset, level: float, finding: str, of_cells: Verdict) 
     evidence = f"field {pvalue_text(pvalue)}, level {percent(level)}"
     if regions := region_numbers(result):
         extent = f"{int((result['region'] > 0).sum()):,} of {total}"
-        return Verdict(
-            f"{finding} in {counted(len(regions), 'region')}, of {extent}", evidence, True
-        )
+        count = f"{counted(len(regions), 'region')}, which cover{'s' * (len(regions) == 1)}"
+        return Verdict(f"{finding} in {count} {extent}", evidence, True)
     if result["field_pvalue"].attrs.get("cells") != result["pvalue"].size:
         return of_cells
     if of_cells.found:
