@@ -93,6 +93,11 @@ class Method:
     def record(self, account: Account, n: int, d: int) -> None:
         raise NotImplementedError
 
+    def own_levels(self) -> dict[str, Any]:
+        """Those that are not the default."""
+        levels = {"level": (self.level, 0.05), "confidence_level": (self.confidence_level, 0.95)}
+        return {name: value for name, (value, usual) in levels.items() if value != usual}
+
 
 def method_for(
     given: dict[str, Any], level: float, confidence_level: float, n: int, d: int, *, many: bool
@@ -171,6 +176,11 @@ class Stability(Method):
             "Took the p-value from permutations, which are exact for independent rows.",
         )
         account.tested("stability_test", self.options)
+        own = {"transform": "none", "prepare": "none"} | self.own_levels()
+        if account.is_map:
+            account.tested_many("regimes", "analyze", own)
+        else:
+            account.call("regimes", "analyze", "**options", **own)
 
 
 class Cusum(Method):
@@ -237,9 +247,9 @@ class Cusum(Method):
         if thinned:
             account.chose(f"Thinned the test to {' and '.join(thinned)}, but not the dating.")
         account.tested("changepoint_test", self.options)
-        levels = {"level": (self.level, 0.05), "confidence_level": (self.confidence_level, 0.95)}
-        given = {name: value for name, (value, usual) in levels.items() if value != usual}
-        account.call("regimes", "segment", "**options", relocate=True, share_level=True, **given)
+        account.call(
+            "regimes", "segment", "**options", relocate=True, share_level=True, **self.own_levels()
+        )
 
 
 def cusum_options(given: dict[str, Any], level: float, n: int, d: int) -> dict[str, Any]:

@@ -9,9 +9,11 @@ from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.ranks._series import RankedSeries, rank_series
 from seqcop.core.targets._base import BaseTarget
 from seqcop.preparation._screening import Assumptions
+from seqcop.preparation._symptoms import autocorrelated_columns
 
 _MOST_FALSE_ALARMS = 0.07  # of the shuffles, at the 5% level
 _WIDEST_USUAL = 12  # independent rows hardly ever get a wider automatic bandwidth
+_USUAL_GROWTH = 4  # nor one above this times the fifth root of their number
 
 
 def cusum_assumptions(
@@ -76,7 +78,18 @@ def _cautions(
         cautions += _short_windows(settings, series)
     if settings.resampling.bandwidth is None:
         bandwidth = settings.bandwidth(series)
-        if bandwidth > max(_WIDEST_USUAL, series.n / 8):
+        if bandwidth > _WIDEST_USUAL and _is_absorbed(series, bandwidth):
+            cautions.append(
+                Diagnostic(
+                    "absorbed_change",
+                    "the automatic bandwidth is {bandwidth}, though no column has a memory of its "
+                    "own: it may have absorbed changes of the dependence, and so hide them",
+                    "`seqcop.analyze|seqcop analyze` finds many changes; or give `bandwidth=3`",
+                    "blind",
+                    bandwidth=bandwidth,
+                )
+            )
+        elif bandwidth > max(_WIDEST_USUAL, series.n / 8):
             cautions.append(
                 Diagnostic(
                     "wide_bandwidth",
@@ -89,6 +102,12 @@ def _cautions(
                 )
             )
     return cautions
+
+
+def _is_absorbed(series: RankedSeries, bandwidth: float) -> bool:
+    """Whether the memory that the bandwidth allows for is in the dependence alone."""
+    is_wide = bandwidth > _USUAL_GROWTH * series.n**0.2
+    return is_wide and series.ranks.shape[1] > 1 and not autocorrelated_columns(series.ranks).any()
 
 
 def _short_windows(settings: CusumSettings, series: RankedSeries) -> list[Diagnostic]:

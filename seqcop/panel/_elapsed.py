@@ -21,11 +21,11 @@ class Elapsed(NamedTuple):
 def elapsed(labels: Any, numbered: bool = False) -> Elapsed:
     """Numbers from 1000 to 2500 are read as years, and labels that are no times as rows."""
     labels = np.asarray(labels)
-    if not numbered and labels.dtype.kind in "iuf":
+    if labels.dtype.kind in "iuf":
         are_years = labels.min() >= 1000 and labels.max() <= 2500
         times = np.abs(labels.astype(np.float64) - float(labels[0]))
-        return Elapsed(times, "year" if are_years else "unit of time")
-    if numbered or (dates := dates_of(labels)) is None:
+        return Elapsed(times, "row" if numbered else "year" if are_years else "unit of time")
+    if (dates := dates_of(labels)) is None:
         return Elapsed(np.arange(len(labels), dtype=np.float64), "row")
     if hasattr(dates, "calendar"):
         days, year = (dates.asi8 - dates.asi8[0]) / 86_400e6, _YEAR.get(dates.calendar, 365.25)

@@ -1,5 +1,6 @@
 """A dependence along time as noisy readings of short blocks of rows, which all descriptions fit."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -98,9 +99,23 @@ def steady_ranks(series: RankedSeries) -> Ranks:
 def link_blocks(ranks: Ranks) -> Blocks:
     """Fisher's z of the normal scores of (n, d) ranks, averaged over the pairs."""
     n, d = ranks.shape
-    rows = _readings(_local_scores(np.ascontiguousarray(normal_scores(n)[ranks.T - 1])))
+    scores = _local_scores(np.ascontiguousarray(normal_scores(n)[ranks.T - 1]))
+    rows = _readings(scores)
     variance = max((np.diff(rows) ** 2).sum() / (2 * max(n - 1, 1)), 1e-12)
-    return row_blocks(rows[None], variance, SPREAD if d == 2 else SPREAD / 2)
+    if d > 2:
+        return row_blocks(rows[None], variance, SPREAD / 2)
+    blocks = row_blocks(rows[None], variance)
+    return blocks._replace(
+        fit=partial(_copula_fit, scores, blocks.variances[0, 0] * blocks.edges[1])
+    )
+
+
+def _copula_fit(scores: Floats, noise: float, levels: Floats, rows: slice) -> Floats:
+    """That of a normal copula. Readings would blur a huge change, as their first guesses do."""
+    (a, b), r = scores[:, rows], math.tanh(levels[0])
+    return ((a * a + b * b - 2 * r * a * b) / (1 - r * r) + math.log(1 - r * r)) / (
+        -2 * max(noise, 1)
+    )
 
 
 @kernel

@@ -9,6 +9,7 @@ from seqcop.core._types import Floats, Integers
 from seqcop.core.machine._jit import kernel
 from seqcop.stability._blocks import Blocks
 
+_BLURRED = 8  # blocks, at most, whose readings a huge change leaves between its levels
 _FEWEST_ROWS = 16  # in a regime
 
 
@@ -60,7 +61,30 @@ def best_partition(
     count = blocks.values.shape[1]
     shortest = min(math.ceil(fewest_rows(blocks.n, min_size) / (blocks.n // count)), count // 2)
     ends = _search(weights, sums, max(shortest, 1), penalty_of(blocks), changed and count > 1)
-    return _between(ends, penalty_of(blocks), *totals)
+    found, i = _between(ends, penalty_of(blocks), *totals), 1
+    while i < len(ends) - 2:
+        is_short = ends[i + 1] - ends[i] <= _BLURRED
+        if is_short and (
+            cut := _one_change(blocks, found.levels[:, i - 1 : i + 2], ends[i : i + 2])
+        ):
+            ends = np.array([*ends[:i], cut, *ends[i + 2 :]])
+            found = _between(ends, penalty_of(blocks), *totals)
+        else:
+            i += 1
+    return found
+
+
+def _one_change(blocks: Blocks, levels: Floats, regime: Integers) -> int:
+    """The cut that does for a short regime's two, or 0.
+
+    A huge change gives the blocks around it a level of their own, but not their rows.
+    """
+    edges = blocks.edges[regime[0] : regime[1] + 1]
+    before, within, after = (blocks.fit(level, slice(edges[0], edges[-1])) for level in levels.T)
+    gains = np.append(0, np.cumsum(before - after)) + (after - within).sum()
+    if 2 * gains.max() < -penalty_of(blocks):
+        return 0
+    return int(regime[0] + np.abs(edges - edges[0] - gains.argmax()).argmin())
 
 
 def partition_at(blocks: Blocks, rows: Floats) -> Partition:

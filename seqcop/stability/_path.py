@@ -101,7 +101,7 @@ def dependence_path(
     assumptions = Assumptions.checked(
         ties, nan_policy, _FEWEST_ROWS, stationary=True, independent_rows=_MEMORY
     )
-    panel = screened(as_panel(x, dim, margin_dim), assumptions)
+    panel = screened(as_panel(x, dim, margin_dim), assumptions, drop_rows=False)
     times, unit = elapsed(panel.labels, panel.numbered)
     seconds = 4e-4 + 2e-7 * panel.n * panel.d**2
     cells = Cells(

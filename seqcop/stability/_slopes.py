@@ -15,7 +15,7 @@ from seqcop.core.ranks._series import RankedSeries
 
 _REACH = 32  # neighbours on each side, which keep 95% of the information
 _FEWEST_WAVES = 10
-_NOTICED = 0.05  # the level at which slow waves are taken to exceed the faster ones
+_NOTICED = 0.2  # the level at which slow waves are taken to exceed the faster ones
 
 
 class SlopeSums(NamedTuple):

@@ -130,7 +130,7 @@ def trend_test(
     panel = as_panel(x, dim, margin_dim)
     panel = with_last(panel, pooling_of(panel, pool).dims)
     panel, covariate = _with_covariate(panel, against)
-    panel = screened(panel, assumptions)
+    panel = screened(panel, assumptions, drop_rows=False)
     if against is not None:
         _check_values(covariate.values, panel, nan_policy)
     seed, attrs = tie_seed(rng), provenance("trend_test", per=covariate.per)

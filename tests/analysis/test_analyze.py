@@ -57,9 +57,11 @@ def test_the_calls_repeat_it_from_seasonal_prices_with_gaps(n, options):
     assert result["pvalue"] == again["test"]["pvalue"] < 0.01
     assert_close(result["pvalue_by_target"], again["test"]["pvalue_by_target"])
     assert_close(result["margin_pvalue"], again["margins"]["pvalue"])
-    if options:
-        for name in ("start", "start_low", "start_high", "n_obs", "tau", "estimate"):
-            np.testing.assert_array_equal(result[name], again["regimes"][name])
+    for name in ("start", "start_low", "start_high", "n_obs", "tau", "estimate"):
+        np.testing.assert_array_equal(result[name], again["regimes"][name])
+    if not options:
+        xr.testing.assert_equal(result[["path", "support"]], again["regimes"][["path", "support"]])
+    else:
         np.testing.assert_array_equal(result["start_pvalue"], again["regimes"]["pvalue"])
 
 
@@ -118,7 +120,9 @@ def test_it_finds_every_change_and_names_each():
 @pytest.mark.parametrize(
     ("before", "after", "rows", "expected"),
     [
-        (0.1, -0.11, 100, Aspect.REVERSED),
+        (0.1, -0.11, 100, Aspect.STRONGER),
+        (0.2, -0.21, 100, Aspect.REVERSED),
+        (-0.4, 0.25, 35, Aspect.WEAKER),
         (-0.1, 0.6, 5000, Aspect.REVERSED),
         (-0.1, 0.6, 100, Aspect.STRONGER),
         (0.3, -0.02, 100, Aspect.WEAKER),
