@@ -59,7 +59,7 @@ COMMANDS = {
     ),
     "monitor": Command(
         "monitor",
-        "start horizon target level n_resamples pairwise",
+        "start horizon restart min_change target level n_resamples pairwise",
         "returns.csv --start 2005 --horizon 250 --store watch.zarr",
         "Watch the rows from --start on, and ring when their dependence changes.\n\n"
         "With --store, running it again on the grown file reads on from the last row, and the "

@@ -65,7 +65,7 @@ _OWN = {option.name: option for option in (
         help="Replace a store that holds another computation."),
     Option("fail_on_alarm", False, panel="Output",
         help=f"Exit with status {ALARM} if the alarm has rung, and else with {HORIZON_SPENT} if "
-        "rows past the horizon go unwatched."),
+        "rows past the horizon go unwatched. With --restart, only a new alarm counts."),
     Option("workers", None, check_integer, "N", "Running", int,
         help="Compute in N processes on this machine, instead of in threads."),
     Option("scheduler", metavar="ADDRESS", panel="Running",

@@ -302,7 +302,13 @@ _declare("groups", None, _groups, "NAME=COLUMNS", kind=list[str],
     help="Series whose share of each change is told together, as banks=JPM,BAC. Repeat it.")
 
 _declare("start", None, _ANY, "DATE", help="The first row to watch. Earlier ones are learned from.")
-_declare("horizon", None, _ANY, "ROWS", kind=int, help="How many rows to watch.")
+_declare("horizon", None, _ANY, "ROWS", kind=int,
+    help="How many rows to watch; with --restart, before learning anew (by default 250).")
+_declare("restart", False, check_flag,
+    help="Never stop: learn the new regime after an alarm, and go on after a quiet horizon.")
+_declare("min_change", 0, _number(0, float("inf"), "[)"), "SIZE", kind=float,
+    help="Ring only for a change of at least this much: in a target that is one number, such as a "
+    "correlation, and otherwise in Kendall's tau.")
 
 _GRID = _unless(_is_no_integer, _integer(also="a (P, d) array"))
 _declare("u", 10, _GRID, "N", spellings=("grid",),

@@ -3,51 +3,50 @@
 Only the rows up to the alarm are read, so later rows never alter the answer.
 """
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from seqcop.core._types import Floats, Integers
 from seqcop.core.machine._slices import slices_of
-from seqcop.core.ranks._series import RankedSeries, rank_series
+from seqcop.core.ranks._series import RankedSeries, complete_rows, rank_series
 from seqcop.core.resampling._pvalues import pvalue_of, reaches
 from seqcop.core.resampling._streams import Purpose, generator
 from seqcop.monitoring._detector import Detector
-from seqcop.monitoring._watch import later_rows, window_gaps
 from seqcop.monitoring._windows import WIDEST, level_and_spread_scores
 
 _REACH = 3  # widths of the window that rang, within which the change is looked for
 _FEWEST_SINCE = 5  # rows
+_MOVED_AT = 0.05
 _PERMUTED_VALUES = 2**18  # held at once
 
 
-class Alarm(NamedTuple):
-    """`n_before` counts the complete monitored rows before the change; `since` are the others."""
-
-    n_before: int
-    since: RankedSeries
-    margin_pvalues: Floats
-
-
-def explain_alarm(detector: Detector, series: RankedSeries, scales: Floats, later: Floats) -> Alarm:
-    """`later` holds the complete monitored rows, of which the last rang."""
-    n, latest = len(later), window_gaps(detector, series, later, len(later) - 1)[..., 0] / scales
+def described_alarm(detector: Detector, scales: Floats, later: Floats) -> dict[str, Any]:
+    """Of the last of the monitored rows, from which its own rows are counted."""
+    series, rows = detector.series, complete_rows(later)
+    later, n = later[rows], len(rows)
+    latest = detector.latest_gaps(later, n - 1)[..., 0] / scales
     target, width = np.unravel_index(latest.argmax(), latest.shape)
     start = max(0, n - _REACH * detector.settings.widths[width])
-    n_before = n - _rows_since(detector, int(target), series, later, start)
-    rows, seed = later_rows(series, later, n_before, n), series.seed
-    since = RankedSeries(
-        rows.values[0], rows.ranks[0], np.arange(n_before, n), n, seed, series.cell
-    )
-    return Alarm(n_before, since, margin_pvalues(series, later[-2 * WIDEST :]))
+    n_before = n - _rows_since(detector, int(target), later, start)
+    values, ranks = (part[0] for part in detector.later_rows(later, n_before))
+    since = RankedSeries(values, ranks, np.arange(n_before, n), n, series.seed, series.cell)
+    pvalues = margin_pvalues(series, later[-2 * WIDEST :])
+    return {
+        "alarm": rows[-1],
+        "changepoint": rows[n_before],
+        "n_since": since.n,
+        "tau_after": since.taus(0, since.n)[0],
+        "estimate_after": detector.reported(since),
+        "margin_pvalue": pvalues,
+        "margin_moved": pvalues <= _MOVED_AT,
+    }
 
 
-def _rows_since(
-    detector: Detector, index: int, series: RankedSeries, later: Floats, start: int
-) -> int:
+def _rows_since(detector: Detector, index: int, later: Floats, start: int) -> int:
     """The w that maximises w m / (w + m) times the last w rows' squared gap, to first order."""
-    target, points, m = detector.targets[index], detector.points[index], series.n
-    window = later_rows(series, later, start, len(later)).read_by(target)[0]
+    target, points, m = detector.targets[index], detector.points[index], detector.series.n
+    window = detector.later_rows(later, start).read_by(target)[0]
     baseline = detector.baselines(detector.learning, len(window))[index][0, 0]
     gap = target.estimates_at(window, points) - baseline
     sums = (gap[:, None] + target.influences_at(window, points))[:, ::-1].cumsum(axis=1)

@@ -6,8 +6,8 @@ with the mean over learning windows of its own width, which have the same bias.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,10 +15,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from seqcop.core._types import Floats, Integers, Numbers, Ranks
 from seqcop.core.machine._slices import slices_of
 from seqcop.core.ranks._series import RankedSeries
-from seqcop.core.targets._base import BaseTarget
+from seqcop.core.resampling._streams import Purpose, generator
+from seqcop.core.targets._base import BaseTarget, NumberTarget
+from seqcop.core.targets._names import TARGETS
 from seqcop.monitoring._windows import ranked_windows, stride_of, widths_for
 
 _WINDOW_VALUES = 2**21  # held at once
+_HALVINGS = 30
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class MonitorSettings:
     horizon: int
     level: float
     n_resamples: int
+    min_change: float = 0.0
+    lead: int = 0  # rows before the horizon that windows may hold
 
     @property
     def shortest_side(self) -> int:
@@ -59,9 +64,57 @@ class Detector:
     """The targets, and the points at which they are compared, for one learning sample."""
 
     def __init__(self, settings: MonitorSettings, series: RankedSeries) -> None:
-        self.settings, self.learning = settings, Rows(series.values[None], series.ranks[None])
+        self.settings, self.series = settings, series
+        self.learning = Rows(series.values[None], series.ranks[None])
         self.targets = [target.for_rows(series.n) for target in settings.targets]
         self.points = [target.grid(target.data(series)) for target in self.targets]
+
+    def reported(self, series: RankedSeries) -> Any:
+        """The targets' estimates, in the result's shape."""
+        estimates = [target.reported(series, 0, series.n) for target in self.targets]
+        return estimates if self.settings.weights else estimates[0]
+
+    def later_rows(self, later: Floats, start: int) -> Rows:
+        """The last of the complete monitored rows. Each keeps the draw that breaks its ties."""
+        values, rng = later[start:], generator(self.series.seed, Purpose.TIES, self.series.cell)
+        bits: Any = rng.bit_generator
+        bits.advance(int(start) * values.shape[1])
+        order = np.lexsort((rng.random(values.shape), values), axis=0)
+        return Rows(values[None], order.argsort(axis=0).astype(np.int32)[None] + 1)
+
+    def latest_gaps(self, later: Floats, done: int) -> Floats:
+        """(target, width, row): each width's latest gap, at the complete rows from `done` on.
+
+        It is 0 until a width's first window is full.
+        """
+        widths, counts = self.settings.widths, np.arange(done, len(later)) + 1
+        gaps = np.zeros((*self.settings.shape, len(counts)))
+        earliest = max(0, done - widths[-1] - stride_of(widths[-1]))
+        recent = self.later_rows(later, earliest)
+        for i, width in enumerate(widths):
+            looks = (counts[counts >= width] - width) // stride_of(width)
+            if len(looks):
+                rows = recent.part(slice(looks[0] * stride_of(width) - earliest, None))
+                found = self.gaps(self.learning, rows, width)[0]
+                if self.settings.min_change:
+                    found *= np.square([self._excess(one, rows, width) for one in self.targets])
+                gaps[:, i, -len(looks) :] = found[:, looks - looks[0]]
+        return gaps
+
+    def _excess(self, target: BaseTarget, later: Rows, width: int) -> Floats:
+        """At each look, the share of the way from the baseline that lies beyond `min_change`.
+
+        A target that is no number is gauged by Kendall's tau.
+        """
+        gauge: Any = target if isinstance(target, NumberTarget) else TARGETS["kendall"]
+        alone = Detector(replace(self.settings, targets=(gauge,)), self.series)
+        before = alone.baselines(self.learning, width)[0].item()
+        way = next(alone._estimates(later, width, stride_of(width))).ravel() - before
+        origin, share = gauge.on_reported_scale(before, width), np.zeros(len(way))
+        for step in 0.5 ** np.arange(1, _HALVINGS):
+            change = gauge.on_reported_scale(before + (1 - share - step) * way, width) - origin
+            share += step * (np.abs(change) >= self.settings.min_change)
+        return share
 
     def baselines(self, learning: Rows, width: int) -> list[Floats]:
         """By target, (B, 1, P): the mean over windows that go twice round the learning rows."""

@@ -7,88 +7,112 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from seqcop.core._calendar import Calendar
-from seqcop.core._types import Floats
-from seqcop.execution._block import Block
+from seqcop.core._types import Flags, Floats, Integers
 from seqcop.execution._executor import Cells, Field
 from seqcop.execution._scheduler import run
-from seqcop.monitoring._history import stored
-from seqcop.panel._calendar import Clock
+from seqcop.execution._stages import apply as applied_to
+from seqcop.monitoring._history import Past
+from seqcop.monitoring._options import Request
+from seqcop.panel._calendar import Clock, dates_of
 from seqcop.panel._panel import Panel
-from seqcop.preparation._model import MODEL_SIZE, STATE_SIZE, FitOptions
+from seqcop.panel._periods import months_of
+from seqcop.preparation._cycle import NOTICED, fit_cycle, without_cycle
+from seqcop.preparation._model import MODEL_SIZE, SEASON, STATE_SIZE, FitOptions
 from seqcop.preparation._options import fit_options
 from seqcop.preparation._prepare import SECONDS_PER_VALUE
-from seqcop.preparation._screening import Assumptions, screened
+from seqcop.preparation._scores import looked_up, score_tables
 from seqcop.preparation._shocks import apply, fit, removed_by
 
-_VALUES = Field("values", "", ("time", "margin"))
 _FIELDS = (
-    _VALUES,
+    Field("watched", "", ("time", "margin")),
+    Field("values", "", ("time", "margin")),
     Field("removed", "", ("margin",), dtype=np.int8),
     Field("model", "", ("parameter", "margin")),
     Field("state", "", ("memory", "margin")),
+    Field("seasonal", "", dtype=bool),
 )
+# In fewer years, a change or a wandering dependence would pass for a season.
+_YEARS, _YEARS_IF_SEASONAL = 8, 2
+
+
+class Preparation(NamedTuple):
+    """What the later watches of a restarting monitor share. `months` as in `_steadied`."""
+
+    options: FitOptions
+    calendar: Calendar
+    months: Integers | None
+
+    def afresh(self, values: Floats, first: int, regime: int, start: int) -> Floats:
+        """A series' shocks from row `first` on. Its link is learned from `regime` up to `start`."""
+        n = len(values)
+        learning, later = self.calendar.part(first, start), self.calendar.part(start, n)
+        found = _fitted(self.options, learning, later, values[None, first:])
+        months = None if self.months is None else self.months[first:n]
+        return _steadied(months, slice(regime - first, start - first), found)["watched"][0]
 
 
 class Shocks(NamedTuple):
-    """Each array is (cells..., its own axis, margin). Unprepared rows have only `values`."""
+    """Each array is (cells..., its own axis, margin). Unprepared rows have only the `watched`.
 
-    values: Any
+    These differ from the `values` in a cell whose dependence is `seasonal`.
+    """
+
+    watched: Any
+    values: Any = None
     removed: Any = None
     model: Any = None
     state: Any = None
+    seasonal: Any = None
     clock: str = ""
+    later: Preparation | None = None
 
 
 def first_rows(panel: Panel, count: int) -> Panel:
     return replace(panel, values=panel.values[..., :count, :], labels=panel.labels[:count])
 
 
-def forward_shocks(
-    panel: Panel,
-    faults: Assumptions,
-    learning_rows: int,
-    preparation: dict[str, Any] | None,
-    previous: xr.Dataset | None,
-) -> Shocks:
-    """Check the values, and give their shocks. Those that `previous` holds are kept."""
-    panel = screened(panel, faults, drop_rows=False)
-    if preparation is None and not panel.is_lazy:
+def forward_shocks(panel: Panel, request: Request, m: int, past: Past) -> Shocks:
+    """The shocks of the first watch, which learns from m rows. Those of the `past` are kept."""
+    if request.preparation is None and not panel.is_lazy:
         return Shocks(panel.values)
     seconds = SECONDS_PER_VALUE * panel.n * panel.d
-    cells = Cells(panel, faults, 0, seconds, whole_blocks=True, compute=True)
+    cells = Cells(panel, request.faults, 0, seconds, whole_blocks=True, compute=True)
     sizes = {"time": panel.n, "margin": panel.d, "parameter": MODEL_SIZE, "memory": STATE_SIZE}
-    if preparation is None:  # the tasks check a lazy map
-        return Shocks(cells.array(cells.map("shocks", attrgetter("values")), _VALUES, sizes))
-    if previous is None:
-        clock, options = fit_options(first_rows(panel, learning_rows), **preparation)
-        learning, done = clock.calendar(panel.labels[:learning_rows]), learning_rows
-        task = partial(_fitted, options, learning, clock.calendar(panel.labels[done:], done))
-        earlier = []
+    step, later = cells.map("values", attrgetter("values")), None
+    if request.preparation is None:  # the tasks check a lazy map
+        return Shocks(cells.array(step, _FIELDS[0], sizes))
+    months = None
+    if request.seasonal_link and months_of(panel.labels[:m]) is not None:
+        months = np.asarray(dates_of(panel.labels).month) - 1
+    if earlier := past.prepared(panel.cell_dims):
+        clock = Clock(*json.loads(past.result.attrs["clock"]))
+        task = partial(_continued, clock.calendar(panel.labels[past.rows :], past.rows))
     else:
-        clock, done = Clock(*json.loads(previous.attrs["clock"])), previous.sizes["history"]
-        task = partial(_continued, clock.calendar(panel.labels[done:], done))
-        earlier = [stored(previous, name, panel.cell_dims) for name in ("shocks", "model", "state")]
-    step = cells.map("shocks", task, *map(cells.given, earlier))
+        clock, options = fit_options(first_rows(panel, m), **request.preparation)
+        calendars = clock.calendar(panel.labels[:m]), clock.calendar(panel.labels[m:], m)
+        task = partial(_fitted, options, *calendars)
+        if request.restart:  # the known breaks lie in the first learning rows
+            later = Preparation(options._replace(breaks=()), clock.calendar(panel.labels), months)
+    step = applied_to("shocks", task, step, *map(cells.given, earlier))
+    step = applied_to("steadied", partial(_steadied, months, slice(m)), step)
     found = [cells.array(step, field, sizes) for field in _FIELDS]
     if cells.is_lazy and not panel.is_lazy:
         found = list(run(*found, description="prepare"))
-    return Shocks._make([*found, json.dumps(clock)])
+    return Shocks._make([*found, json.dumps(clock), later])
 
 
 def _fitted(
-    options: FitOptions, learning: Calendar, later: Calendar, block: Block
-) -> dict[str, Floats]:
-    values = block.values
+    options: FitOptions, learning: Calendar, later: Calendar, values: Floats
+) -> dict[str, Any]:
     return _applied(later, values, *fit(values[:, : len(learning.times)], learning, options))
 
 
 def _continued(
-    later: Calendar, block: Block, shocks: Floats, model: Floats, state: Floats
-) -> dict[str, Floats]:
-    return _applied(later, block.values, shocks, model.swapaxes(1, 2), state.swapaxes(1, 2))
+    later: Calendar, values: Floats, shocks: Floats, model: Floats, state: Floats
+) -> dict[str, Any]:
+    return _applied(later, values, shocks, model.swapaxes(1, 2), state.swapaxes(1, 2))
 
 
 def _applied(
@@ -103,3 +127,22 @@ def _applied(
         "model": model.swapaxes(1, 2),
         "state": state.swapaxes(1, 2),
     }
+
+
+def _steadied(months: Integers | None, learning: slice, found: dict[str, Any]) -> dict[str, Any]:
+    """Given the rows' months, take out a dependence that followed them in the learning rows."""
+    watched = found["values"]
+    seasonal: Flags = np.zeros(len(watched), dtype=bool)
+    if months is not None:
+        years = (np.sum(np.diff(months[learning]) % 12) + 1) / 12
+        needed = np.where((found["removed"] & SEASON).any(axis=1), _YEARS_IF_SEASONAL, _YEARS)
+        is_varied = np.fmax.reduce(rows := watched[:, learning], 1) > np.fmin.reduce(rows, 1)
+        if len(cells := np.flatnonzero((years >= needed) & is_varied.all(axis=1))):
+            columns = watched[cells].swapaxes(1, 2).reshape(-1, len(months))
+            scores = looked_up(columns, score_tables(columns[:, learning]), True)
+            scores = scores.reshape(len(cells), -1, len(months)).swapaxes(1, 2)
+            cycle = fit_cycle(scores[:, learning], months[learning])
+            seasonal[cells] = noticed = cycle.pvalue <= NOTICED
+            watched = watched.copy()
+            watched[seasonal] = without_cycle(scores[noticed], months, cycle.mixing[noticed])
+    return found | {"watched": watched, "seasonal": seasonal}

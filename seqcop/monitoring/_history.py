@@ -1,7 +1,7 @@
-"""Join the rows that a monitor has seen to those that it is given now."""
+"""Join the rows that a monitor has seen to those that it is given now, and recall what stands."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,16 +9,93 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from seqcop.core._checks import shown
+from seqcop.core._diagnostics import Diagnostic
 from seqcop.core._errors import warn
+from seqcop.core._types import Floats
 from seqcop.execution._scheduler import run
 from seqcop.monitoring._options import AFRESH, LAYOUT
+from seqcop.monitoring._watch import LEARNED, Fields
 from seqcop.panel._calendar import dates_of
-from seqcop.panel._labels import check_order, label_text
+from seqcop.panel._labels import check_order, label_text, labels_of
 from seqcop.panel._panel import Panel
 
-_ROUNDING = 1e-12  # a file that is written again may change a last digit
+# In units of a column's deviation: what writing a file again, or adjusting its prices, may do to a
+# value; and what, in nearly all of enough rows, is no revision but other data.
+_ROUNDING, _FAR = 1e-9, 0.05
+_ENOUGH_ROWS, _NEARLY_ALL = 20, 0.8
 _RECENT_ROWS = 400  # whose steps show what weekends and holidays do
 _NEEDED = ("observed", "window_scale", "threshold", "detector", "learning_pvalue")
+PLURALS = {"event_alarm": "alarms", "event_changepoint": "changepoints"}
+OF_AN_ALARM = (
+    *("alarm", "changepoint", "n_since", "tau_before", "tau_after"),
+    *("estimate_before", "estimate_after", "margin_moved", "margin_pvalue"),
+)
+
+
+class Past(NamedTuple):
+    """An earlier `result`, of whose rows the first so many stand; none, if it must learn anew.
+
+    `places` are the positions that its rows have now.
+    """
+
+    result: Any = None
+    rows: int = 0
+    places: Any = None
+
+    def _read(self, name: str, cell_dims: tuple[Any, ...]) -> NDArray[Any]:
+        values = self.result[name].transpose(*cell_dims, ...).values
+        if name not in ("watch_start", "alarm", "changepoint", *PLURALS.values()):
+            return values
+        found = _positions(values.ravel(), self.result["history"].values)
+        return np.where(found < 0, np.nan, self.places[found]).reshape(values.shape)
+
+    def prepared(self, cell_dims: tuple[Any, ...]) -> list[Floats]:
+        """The shocks, the model and its state, if these can go on."""
+        if not self.rows or self.rows < len(self.places) or "model" not in self.result:
+            return []
+        return [self._read(name, cell_dims) for name in ("shocks", "model", "state")]
+
+    def learned(self, cell_dims: tuple[Any, ...]) -> Fields:
+        has_begun = "watch_start" in self.result and self.result.sizes["time"]
+        names = (*LEARNED, "watch_start") if has_begun else LEARNED
+        return {name: self._read(name, cell_dims) for name in names}
+
+    def found(self, cell_dims: tuple[Any, ...]) -> Fields:
+        """The (cells..., target, row) paths that stand, and every alarm that was reported."""
+        found, result = Fields(), self.result
+        if self.rows:
+            name = "detector_by_target" if "target" in result.dims else "detector"
+            paths = self._read(name, cell_dims)
+            paths = paths if "target" in result.dims else paths[..., None, :]
+            found["paths"] = paths[..., : self.rows - result.attrs["n_learning_rows"]]
+        if result is not None and "alarms" in result:
+            names = {name: name for name in result if name.startswith("event_")} | PLURALS
+            found |= {key: self._read(name, cell_dims) for key, name in names.items()}
+        elif self.alarm_count:
+            for name in filter(self.result.__contains__, OF_AN_ALARM):
+                found[f"event_{name}"] = np.expand_dims(self._read(name, cell_dims), len(cell_dims))
+            found["event_size"] = found["event_tau_after"] - found["event_tau_before"]
+            found["event_withdrawn"] = np.zeros(found["event_size"].shape, dtype=bool)
+        return found
+
+    @property
+    def alarm_count(self) -> int:
+        """The most of a cell's alarms that may be withdrawn after this update."""
+        if self.result is None:
+            return 0
+        is_revised = self.rows < len(self.places)
+        if "alarms" not in self.result:
+            return int(is_revised and self.result["alarmed"].any())
+        counted = self.result["alarms"].notnull() if is_revised else self.result["event_withdrawn"]
+        return int(counted.sum("event").max())
+
+
+def _positions(wanted: NDArray[Any], labels: NDArray[Any]) -> NDArray[Any]:
+    """Of each one's first occurrence, or -1."""
+    index, found = pd.Index(labels), np.full(len(wanted), -1)
+    firsts, is_given = np.flatnonzero(~index.duplicated()), pd.notna(wanted)
+    found[is_given] = np.append(firsts, -1)[index[firsts].get_indexer(pd.Index(wanted[is_given]))]
+    return found
 
 
 def checked_previous(previous: Any) -> xr.Dataset:
@@ -48,29 +125,44 @@ def _replay(previous: xr.Dataset) -> str:
     return f"to replay all the rows, {AFRESH}, with every setting given again ({settings})"
 
 
-def stored(previous: xr.Dataset, name: str, cell_dims: tuple[Any, ...]) -> NDArray[Any]:
-    return previous[name].transpose(*cell_dims, ...).values
-
-
-def continued(previous: xr.Dataset, panel: Panel) -> Panel:
-    """All the rows so far. The panel may repeat any number of the latest old ones, unchanged."""
+def continued(previous: xr.Dataset, panel: Panel) -> tuple[Panel, Past]:
+    """All the rows so far. The panel may repeat, or revise, any number of the latest old ones."""
     _check_same_series(previous, panel)
-    labels, values = previous["history"].values, stored(previous, "observed", panel.cell_dims)
-    repeated = _repeated_rows(previous, labels, panel)
-    if repeated:
-        again = panel.values[..., :repeated, :]
+    values = previous["observed"].transpose(*panel.cell_dims, ...).values
+    old, new = _on_one_clock(previous["history"].values, panel.labels)
+    first = _first_repeated(previous, old, new, panel.numbered)
+    count = min(len(old) - first, len(new))
+    relabelled = np.flatnonzero(old[first : first + count] != new[:count])
+    alike = int(relabelled[0]) if len(relabelled) else count
+    if alike:
+        again = panel.values[..., :alike, :]
         again = run(again, progress=False)[0] if panel.is_lazy else again
-        _check_unchanged(previous, panel, values[..., -repeated:, :], again)
-    elif previous.sizes["time"] < previous.attrs["horizon"]:
-        _warn_of_skipped_rows(labels, panel.labels[0])
-    return replace(
-        panel,
-        values=np.concatenate([values, panel.values[..., repeated:, :]], axis=-2),
-        labels=panel.labels
-        if repeated == len(labels)
-        else np.concatenate([labels, panel.labels[repeated:]]),
-        numbered=previous.attrs["time_labels"] == "rows",
+        alike = _unrevised_rows(previous, panel, values, first, again)
+    labels, rows = np.concatenate([old[:first], new]) if first else new, first + alike
+    places = np.arange(len(old))
+    if rows < len(old):
+        cause = "the rows from {first} on were revised, and are replayed"
+        warn(Diagnostic("revised_rows", cause, first=label_text(old[rows])))
+        moved = _positions(old[rows:], labels)
+        places[rows:] = np.where(moved < 0, places[rows:].clip(max=len(labels) - 1), moved)
+    values = np.concatenate([values[..., :rows, :], panel.values[..., alike:, :]], axis=-2)
+    numbered = previous.attrs["time_labels"] == "rows"
+    return replace(panel, values=values, labels=labels, numbered=numbered), Past(
+        previous, rows, places
     )
+
+
+def _on_one_clock(old: NDArray[Any], new: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """A file's offsets change with the clocks, and one of days then loses its zone."""
+    zones = [getattr(labels[0], "tz", None) for labels in (old, new)]
+    is_dated = all(isinstance(labels[0], pd.Timestamp | np.datetime64) for labels in (old, new))
+    if not is_dated or zones[0] == zones[1]:
+        return old, new
+    dates = pd.DatetimeIndex(old), pd.DatetimeIndex(new)
+    local = [each.tz_localize(None) for each in dates]
+    if len({time for each in local for time in (each - each.normalize()).unique()}) == 1:
+        return labels_of(local[0]), labels_of(local[1])
+    return (old, labels_of(dates[1].tz_convert(zones[0]))) if all(zones) else (old, new)
 
 
 def _check_same_series(previous: xr.Dataset, panel: Panel) -> None:
@@ -91,9 +183,11 @@ def _check_same_series(previous: xr.Dataset, panel: Panel) -> None:
             )
 
 
-def _repeated_rows(previous: xr.Dataset, old: NDArray[Any], panel: Panel) -> int:
-    """How many of the panel's first rows are the last of the old ones."""
-    new, last = panel.labels, label_text(old[-1])
+def _first_repeated(
+    previous: xr.Dataset, old: NDArray[Any], new: NDArray[Any], numbered: bool
+) -> int:
+    """The position among the old rows at which the new ones begin."""
+    last = label_text(old[-1])
     try:
         at = np.flatnonzero(np.asarray(pd.Index(old) == new[0]))
         if not len(at):
@@ -101,7 +195,10 @@ def _repeated_rows(previous: xr.Dataset, old: NDArray[Any], panel: Panel) -> int
             if not is_text and new[0] <= old[-1]:
                 raise ValueError
             check_order(np.concatenate([old[-1:], new]))
-            return 0
+            if previous.attrs.get("restart") or previous.sizes["time"] < previous.attrs["horizon"]:
+                _warn_of_skipped_rows(old, new[0])
+            return len(old)
+        ends_early = old[-1] not in new if isinstance(new[0], str) else new[-1] < old[-1]
     except TypeError:
         raise ValueError(
             f"the rows of x have labels like {label_text(new[0])}, but the earlier monitor's "
@@ -110,23 +207,13 @@ def _repeated_rows(previous: xr.Dataset, old: NDArray[Any], panel: Panel) -> int
     except ValueError:
         fault = f"x begins with a row {label_text(new[0])} that the earlier monitor never saw"
         raise ValueError(f"{fault}; drop what was added, or {_replay(previous)}") from None
-    old = old[at[0] :]
-    if len(differ := np.flatnonzero(old[: len(new)] != new[: len(old)])):
-        raise ValueError(
-            f"old rows were added or removed: x has {label_text(new[differ[0]])} where the "
-            f"earlier monitor had {label_text(old[differ[0]])}; restore them, or "
-            f"{_replay(previous)}"
-        )
-    if len(new) < len(old):
+    if ends_early:
+        remedy = "give rows without labels from the first on" if numbered else "give newer data"
         raise ValueError(
             f"x ends at {label_text(new[-1])}, but the earlier monitor has seen rows up to {last}; "
-            + (
-                "give rows without labels from the first on"
-                if panel.numbered
-                else "give newer data"
-            )
+            + remedy
         )
-    return len(old)
+    return int(at[0])
 
 
 def _warn_of_skipped_rows(old: NDArray[Any], first: Any) -> None:
@@ -142,17 +229,25 @@ def _warn_of_skipped_rows(old: NDArray[Any], first: Any) -> None:
         )
 
 
-def _check_unchanged(previous: xr.Dataset, panel: Panel, old: Any, new: Any) -> None:
-    if np.array_equal(old, new):
-        return
-    differs = ~np.isclose(new, old, rtol=_ROUNDING, atol=0, equal_nan=True)
-    rows = np.flatnonzero(differs.reshape(-1, *differs.shape[-2:]).any(axis=(0, 2)))
-    if len(rows):
-        *cell, j = np.argwhere(differs[..., rows[0], :])[0]
-        at = (*cell, rows[0], j)
+def _unrevised_rows(
+    previous: xr.Dataset, panel: Panel, seen: Floats, first: int, new: Floats
+) -> int:
+    """How many of the rows that are given again, from the `first` on, agree before one does not."""
+    old = seen[..., first : first + new.shape[-2], :]
+    if np.array_equal(old, new, equal_nan=True):
+        return new.shape[-2]
+    deviation = np.ma.masked_invalid(seen).std(axis=-2, keepdims=True).filled(0)
+
+    def beyond(tolerance: float) -> NDArray[np.bool_]:
+        is_close = np.isclose(new, old, rtol=1e-12, atol=tolerance * deviation, equal_nan=True)
+        return ~is_close.reshape(-1, *is_close.shape[-2:])
+
+    far = beyond(_FAR)
+    shares = far.sum(axis=(0, 1)) / np.maximum((~np.isnan(old)).reshape(far.shape).sum((0, 1)), 1)
+    if new.shape[-2] >= _ENOUGH_ROWS and shares.max() > _NEARLY_ALL:
         raise ValueError(
-            f"{len(rows):,} of the old rows changed, first {panel.margin_names[j]!r} at "
-            f"{label_text(panel.labels[rows[0]])}, from {old[at]:.12g} to {new[at]:.12g}; restore "
-            f"them, or give only the rows after {label_text(previous['history'].values[-1])}, or "
-            f"{_replay(previous)}"
+            f"nearly all the old values of {panel.margin_names[shares.argmax()]!r} differ, so x "
+            "looks like other data or other units; give the same series, or only the rows after "
+            f"{label_text(previous['history'].values[-1])}, or {_replay(previous)}"
         )
+    return int(np.append(beyond(_ROUNDING).any(axis=(0, 2)), True).argmax())

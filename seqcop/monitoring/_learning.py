@@ -4,13 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
 from seqcop.changes._assumptions import cusum_assumptions
 from seqcop.core._diagnostics import Diagnostic, Message, joined, message_of, some
 from seqcop.core._errors import warn
+from seqcop.monitoring._history import Past
 from seqcop.monitoring._options import AFRESH, Request
+from seqcop.monitoring._watch import WANDERING_AT
 from seqcop.panel._calendar import dates_of
 from seqcop.panel._dates import row_of, span_of
 from seqcop.panel._panel import Panel
@@ -20,8 +21,9 @@ UNSTEADY_AT = 0.01  # the p-value of a change within the learning rows that earn
 _RELIABLE_ROWS = 50
 
 
-def count_learning_rows(panel: Panel, request: Request, previous: xr.Dataset | None) -> int:
-    if previous is not None and previous.sizes["time"]:
+def count_learning_rows(panel: Panel, request: Request, past: Past) -> int:
+    previous = past.result
+    if past.rows and past.rows > previous.attrs["n_learning_rows"]:
         m = int(previous.attrs["n_learning_rows"])
         is_same = request.start == previous.attrs["start"]
         if is_same or _rows_before(panel.labels, request.start) == m:
@@ -94,17 +96,33 @@ def _warn_of_raw_rows(request: Request, raw: Panel) -> None:
         )
 
 
-def warn_of_unsteady_learning(pvalues: Any) -> None:
+def warn_of_unsteady_learning(pvalues: Any, steadiness: Any) -> None:
     """Of many cells, some are unsteady by chance: only a clear excess counts."""
-    found, tested = int(np.sum(pvalues <= UNSTEADY_AT)), int(np.sum(~np.isnan(pvalues)))
-    if found > UNSTEADY_AT * tested + 3 * np.sqrt(UNSTEADY_AT * tested):
-        where = f"in {found:,} of {tested:,} cells" if pvalues.ndim else f"p = {pvalues:.2g}"
+    tested = int(np.sum(~np.isnan(pvalues)))
+
+    def evidence(is_unsteady: Any, by_chance: float, of_one: str) -> str:
+        found, expected = int(np.sum(is_unsteady)), by_chance * tested
+        if found <= expected + 3 * np.sqrt(expected):
+            return ""
+        return f"in {found:,} of {tested:,} cells" if pvalues.ndim else of_one
+
+    if found := evidence(pvalues <= UNSTEADY_AT, UNSTEADY_AT, f"p = {np.min(pvalues):.2g}"):
         warn(
             Diagnostic(
                 "unsteady_learning",
                 "the learning rows hold a change themselves ({evidence}), so the monitor "
                 "compares new rows with a mixture",
                 "find it with `changepoint_test|seqcop changepoint`, and drop the rows before it",
-                evidence=where,
+                evidence=found,
+            )
+        )
+    elif found := evidence(steadiness < WANDERING_AT, 0.05, f"{1 - np.min(steadiness):.0%} sure"):
+        warn(
+            Diagnostic(
+                "wandering_learning",
+                "the dependence wanders within the learning rows ({evidence}), so the stated "
+                "chance of a false alarm does not hold",
+                "give `min_change` to ring only for more than its usual swings",
+                evidence=found,
             )
         )

@@ -4,21 +4,25 @@ from collections.abc import Callable, Hashable
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+import pandas as pd
 import xarray as xr
 
-from seqcop.core._diagnostics import diagnostics_in
+from seqcop.core._diagnostics import Diagnostic, Message, diagnostics_in
 from seqcop.core._errors import current_log, keeping_warnings, warn
 from seqcop.core._options import checked
 from seqcop.execution._results import finished
+from seqcop.monitoring._chain import Chain, most_alarms
 from seqcop.monitoring._forward_shocks import first_rows, forward_shocks
-from seqcop.monitoring._graph import learned, learning_cells, recalled, watched
-from seqcop.monitoring._history import checked_previous, continued
+from seqcop.monitoring._graph import followed, learning_cells
+from seqcop.monitoring._history import Past, checked_previous, continued
 from seqcop.monitoring._learning import count_learning_rows, warn_of_unsteady_learning
 from seqcop.monitoring._options import AFRESH, Request, continuing, request_from
-from seqcop.monitoring._result import monitor_result
+from seqcop.monitoring._result import monitor_result, trimmed
 from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel, as_panel
+from seqcop.preparation._screening import screened
 
+_OF_ONE_UPDATE = {"revised_rows", "spent_horizon"}  # diagnostics that are not carried over
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -45,6 +49,8 @@ def monitor(
     horizon: int | None = None,
     target: Any = "copula",
     level: float = 0.05,
+    restart: bool = False,
+    min_change: float = 0,
     prepare: Any = "auto",
     previous: xr.Dataset | None = None,
     period: float | str | None = None,
@@ -76,16 +82,23 @@ def monitor(
     ----------
     x
         The series, as in `changepoint_test`. With `previous`, it may repeat the old rows or the
-        latest of them, or hold only new ones with their labels.
+        latest of them, or hold only new ones with their labels. Revised rows are replayed.
     start
         The label of the first row to watch, which may be the next to come.
     horizon
-        How many rows to watch, gaps included. Later ones get a warning, and are left out.
+        How many rows to watch, gaps included. Later ones get a warning, and are left out. With
+        `restart`, the rows after which it learns anew, by default 250.
     target
         What to watch. "gaussian" rings soonest for a change of strength. Several in a list or a
         dict of weights share the level.
     level
         The chance of any false alarm within the horizon, for each cell or pair.
+    restart
+        Never stop: after an alarm, learn the new regime from the change's date, and after a quiet
+        horizon, go on. False alarms then come at most once in `horizon / level` rows.
+    min_change
+        Ring only once the change is shown to be at least this large: in a target that is one
+        number, such as a correlation, and otherwise in Kendall's tau.
     prepare, period, breaks
         `seqcop.prepare`'s arguments, with "none" for the values as they are. The preparation is
         fitted on the learning rows, and applied forwards.
@@ -107,8 +120,14 @@ def monitor(
         `detector(time)`, `threshold`, `alarmed`, and the labels `alarm` and `changepoint`, which
         are missing without an alarm. `tau_before` is of the learning rows and `tau_after` of those
         from the change to the alarm; likewise `estimate_before` and `estimate_after`.
-        `margin_moved` says whose level or spread had moved too, and `learning_pvalue` tests the
-        learning rows for a change. The other variables serve `previous`.
+        `margin_moved` says whose level or spread had moved too, and `learning_pvalue` and
+        `learning_steadiness` say whether the learning rows changed or wandered themselves.
+
+        With `restart`, those are of the last alarm or the current watch, the threshold is 1, and
+        the detector is NaN where rows went unwatched. The history is along `event`: the labels
+        `alarms` and `changepoints`, the change of tau `event_size`, `event_n_unwatched`, and the
+        fields above as `event_tau_after` and so on. An alarm that revised rows no longer give stays
+        there as `event_withdrawn`, with or without `restart`. The other variables serve `previous`.
 
     References
     ----------
@@ -126,46 +145,68 @@ def monitor(
     >>> later = seqcop.monitor(x, previous=quiet)
     >>> bool(quiet["alarmed"]), bool(200 < later["alarm"] < 250)
     (False, True)
+
+    With `restart`, it also sees the dependence end:
+
+    >>> x = np.vstack([x, x[200:] * [-1, -1], x[:100]])
+    >>> ever = seqcop.monitor(x, start=150, target="gaussian", restart=True, n_resamples=99, rng=0)
+    >>> (ever["alarms"] // 100).values
+    array([2., 4.])
     """
     given = {"start": start, "horizon": horizon, "target": target, "level": level, "rng": rng}
     given |= {"prepare": prepare, "period": period, "breaks": breaks, "pairwise": pairwise}
-    request = request_from(
-        previous, **given, n_resamples=n_resamples, ties=ties, nan_policy=nan_policy
-    )
-    panel = as_panel(x, dim, margin_dim)
-    panel = panel if previous is None else continued(previous, panel)
-    m = count_learning_rows(panel, request, previous)
-    if previous is not None and previous.attrs["n_learning_rows"] != m:
-        previous = None  # more learning rows have come in
-    panel, unwatched = _within_horizon(panel, m + request.settings.horizon, request)
-
-    shocks = forward_shocks(panel, request.faults, m, request.preparation, previous)
-    cells = learning_cells(
-        panel, shocks, m, request, previous is None, compute=compute, progress=progress
-    )
-    known, paths = (
-        (learned(cells, request), None) if previous is None else recalled(cells, previous)
-    )
-    found = watched(cells, request.settings, known, shocks.values, paths)
-    result = finished(
-        monitor_result(cells, request, panel, shocks, found), cells, compute, progress
-    )
-    result.attrs["n_unwatched_rows"] = unwatched
+    given |= {"restart": restart, "min_change": min_change, "n_resamples": n_resamples}
+    request = request_from(previous, **given, ties=ties, nan_policy=nan_policy)
+    panel, past = as_panel(x, dim, margin_dim), Past()
     if previous is not None:
-        _carry_over(previous, result)
-    elif result["learning_pvalue"].chunks is None:
-        warn_of_unsteady_learning(result["learning_pvalue"].values)
+        panel, past = continued(previous, panel)
+    request, m = request.for_columns(panel.margin_names), count_learning_rows(panel, request, past)
+    past = _as_far_as_it_serves(past, request, m)
+    panel, unwatched = _rows_to_watch(panel, m, request)
+    panel = screened(panel, request.faults, drop_rows=False)
+
+    shocks = forward_shocks(panel, request, m, past)
+    cells = learning_cells(panel, shocks, m, request, past, compute=compute, progress=progress)
+    has_events = request.restart or past.alarm_count
+    room = past.alarm_count + most_alarms(request, panel.n - m) if has_events else 0
+    found = followed(cells, Chain(request, shocks.later, room), panel, shocks, past)
+    result = monitor_result(cells, request, panel, shocks, found, room)
+    result = trimmed(finished(result, cells, compute, progress))
+    result.attrs["n_unwatched_rows"] = unwatched
+    if past.rows:
+        _carry_over(past.result, result)
+    elif result["threshold"].chunks is None and not request.restart:
+        warn_of_unsteady_learning(
+            result["learning_pvalue"].values, result["learning_steadiness"].values
+        )
     return result
 
 
-def _within_horizon(panel: Panel, end: int, request: Request) -> tuple[Panel, int]:
-    """The rows before `end`, and the count of the others."""
-    if panel.n <= end:
+def _as_far_as_it_serves(past: Past, request: Request, m: int) -> Past:
+    """Other learning rows, or restarts that are switched on, leave only the alarms' history."""
+    attrs = past.result.attrs if past.rows else {}
+    is_alike = (m, request.restart) == (attrs.get("n_learning_rows"), "restart" in attrs)
+    return past if is_alike and past.rows >= m else past._replace(rows=0)
+
+
+def _rows_to_watch(panel: Panel, m: int, request: Request) -> tuple[Panel, int]:
+    """The rows up to the end of the horizon, and the count of the others."""
+    end = m + request.settings.horizon
+    if request.restart and pd.Index(panel.labels).has_duplicates:
+        raise ValueError(Message("`restart` knows rows by their labels, which must all differ"))
+    if request.restart or panel.n <= end:
         return panel, 0
     last, following = map(label_text, panel.labels[end - 1 : end + 1])
     warn(
-        f"the horizon of {request.settings.horizon:,} rows ran out at {last}, and later rows are "
-        f"not watched; to go on, {AFRESH}, with start {following} or a longer horizon"
+        Diagnostic(
+            "spent_horizon",
+            "the horizon of {rows:,} rows ran out at {last}, and later rows are not watched",
+            "to go on, give `restart=True`, or {afresh}, with start {following}",
+            rows=request.settings.horizon,
+            last=last,
+            afresh=AFRESH,
+            following=following,
+        )
     )
     return first_rows(panel, end), panel.n - end
 
@@ -175,4 +216,5 @@ def _carry_over(previous: xr.Dataset, result: xr.Dataset) -> None:
     if previous.sizes["time"]:
         result.attrs["start"] = previous.attrs["start"]  # of which this may be another spelling
     for diagnostic in diagnostics_in(previous.attrs):
-        current_log().keep(diagnostic)
+        if diagnostic.code not in _OF_ONE_UPDATE:
+            current_log().keep(diagnostic)

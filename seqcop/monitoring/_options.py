@@ -29,10 +29,11 @@ from seqcop.preparation._screening import Assumptions
 LAYOUT = f"2-{zlib.crc32(str([MODEL.descr, STATE.descr]).encode()):08x}"
 AFRESH = "call monitor without previous (the command takes --overwrite)"
 _FEWEST_LEARNING_ROWS, _SHORTEST_HORIZON, _LONGEST_HORIZON = 30, 8, 1_000_000
+_RESTART_HORIZON = 250
 # What the threshold was drawn for, and so an update cannot alter.
 _FIXED = (
     *("horizon", "level", "n_resamples", "pairwise", "preparation", "seed"),
-    *("target", "target_weights"),
+    *("target", "target_weights", "min_change"),
 )
 
 
@@ -48,6 +49,13 @@ class Request:
     seed: int
     ties: str
     nan_policy: str
+    restart: bool
+    seasonal_link: bool  # whether a dependence that follows the seasons is allowed for
+
+    def for_columns(self, names: list[str]) -> "Request":
+        test = self.learning_test.for_columns(names)
+        settings = replace(self.settings, targets=test.targets)
+        return replace(self, settings=settings, learning_test=test)
 
     @property
     def fewest_rows(self) -> int:
@@ -64,6 +72,10 @@ class Request:
         settings = self.settings
         attrs = target_attrs(settings.targets, d, bool(settings.weights))
         attrs |= {"target_weights": list(settings.weights)} if settings.weights else {}
+        attrs |= {"min_change": settings.min_change} if settings.min_change else {}
+        attrs |= {"seasonal_link": 1} if self.seasonal_link else {}
+        if self.restart:
+            attrs |= {"restart": 1, "false_alarm_rows": round(settings.horizon / settings.level)}
         return attrs | {
             "start": self.start,
             "horizon": settings.horizon,
@@ -92,6 +104,8 @@ def continuing(previous: xr.Dataset, given: dict[str, Any]) -> dict[str, Any]:
 
 def request_from(previous: xr.Dataset | None, **given: Any) -> Request:
     """From `monitor`'s arguments, where None stands for the declared default."""
+    if given["restart"] and given["horizon"] is None:
+        given["horizon"] = _RESTART_HORIZON
     if missing := [name for name in ("start", "horizon") if given[name] is None]:
         raise TypeError(
             f"a new monitor needs {' and '.join(missing)}: start is the label of the first "
@@ -105,14 +119,14 @@ def request_from(previous: xr.Dataset | None, **given: Any) -> Request:
     if previous is None:
         return request
     recorded = request.attrs(2)
-    for name in _FIXED:
+    for name in (*_FIXED, *["restart"] * (not request.restart)):  # which can be switched on
         new, old = (np.ravel(attrs.get(name, [])).tolist() for attrs in (recorded, previous.attrs))
         if new != old:
             raise ValueError(
                 f"the earlier monitor has {name} {_spelled(old)}, not {_spelled(new)}; leave that "
                 f"setting out to go on, or to start afresh {AFRESH}"
             )
-    return request
+    return replace(request, seasonal_link="seasonal_link" in previous.attrs)
 
 
 def _spelled(values: list[Any]) -> str:
@@ -137,6 +151,8 @@ def _arguments_of(attrs: Mapping[str, Any]) -> dict[str, Any]:
         "breaks": preparation.get("breaks"),
         "pairwise": bool(attrs["pairwise"]),
         "rng": attrs["seed"],
+        "restart": bool(attrs.get("restart")),
+        "min_change": attrs.get("min_change", 0),
     }
 
 
@@ -147,7 +163,10 @@ def _request(given: SimpleNamespace) -> Request:
     shortest = max(_SHORTEST_HORIZON, *(each.shortest_side for each in test.targets))
     horizon = check_integer("horizon", given.horizon, low=shortest)
     _limits.check_limit("horizon", horizon, _LONGEST_HORIZON, "aggregate the rows in time")
-    settings = MonitorSettings(test.targets, test.weights, horizon, given.level, given.n_resamples)
+    settings = MonitorSettings(
+        test.targets, test.weights, horizon, given.level, given.n_resamples, given.min_change
+    )
+    _check_min_change(settings)
     if not most_exceedances(settings):
         raise ValueError(
             Message(
@@ -160,16 +179,32 @@ def _request(given: SimpleNamespace) -> Request:
     start = given.start.values if isinstance(given.start, xr.DataArray) else given.start
     if np.ndim(start) or isinstance(start, bool):
         raise TypeError(f"start must be the label of one row; got {shown(start)}")
+    preparation = _preparation(given.prepare, given.period, given.breaks)
+    is_auto = preparation is not None and preparation["steps"] == "auto"
     return Request(
         settings,
         replace(test, splits=40, points=40),
         label_text(start[()] if isinstance(start, np.ndarray) else start),
-        _preparation(given.prepare, given.period, given.breaks),
+        preparation,
         given.pairwise,
         resolve_seed(given.rng),
         given.ties,
         given.nan_policy,
+        given.restart,
+        is_auto and all(target.uses_ranks for target in test.targets),
     )
+
+
+def _check_min_change(settings: MonitorSettings) -> None:
+    for target in settings.targets if settings.min_change else ():
+        if not (target.is_number or target.uses_ranks):
+            fault = "`min_change` has no measure of the {name}; watch a target of the dependence"
+            raise ValueError(Message(fault, name=target.label))
+        low, high = getattr(target, "bounds", (-1, 1))
+        if settings.min_change >= min(high - low, 2 if target.aspect == "strength" else np.inf):
+            fault = "`min_change={size:g}` is more than the {name} can change by; give less"
+            name = target.label if target.is_number else "Kendall's tau"
+            raise ValueError(Message(fault, size=settings.min_change, name=name))
 
 
 def _preparation(prepare: Any, period: Any, breaks: Any) -> dict[str, Any] | None:

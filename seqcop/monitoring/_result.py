@@ -10,6 +10,7 @@ from seqcop.execution._results import labelled, provenance
 from seqcop.execution._stages import Stage
 from seqcop.monitoring._detector import MonitorSettings
 from seqcop.monitoring._forward_shocks import Shocks
+from seqcop.monitoring._history import OF_AN_ALARM, PLURALS
 from seqcop.monitoring._options import Request
 from seqcop.panel._labels import label_text, labels_at
 from seqcop.panel._panel import Panel
@@ -20,6 +21,7 @@ _STATE = (
     Field("model", "the fitted preparation", ("parameter", "margin")),
     Field("state", "what the preparation remembers of the last rows", ("memory", "margin")),
 )
+_WATCH_START = Field("watch_start", "first row of the current watch", kind="row", gaps=True)
 
 
 def _findings(settings: MonitorSettings, margin: str) -> list[Field]:
@@ -31,6 +33,7 @@ def _findings(settings: MonitorSettings, margin: str) -> list[Field]:
         Field("alarmed", "whether the alarm has rung", dtype=bool),
         Field("threshold", "value of the detector above which the alarm rings"),
         Field("learning_pvalue", "p-value of a change within the learning rows"),
+        Field("learning_steadiness", "chance that the learning rows' correlation is steady"),
         Field("n_obs", "number of complete learning rows", kind="count"),
         Field("tau_before", "Kendall's tau in the learning rows"),
         Field("n_watched", "number of complete monitored rows", kind="count"),
@@ -62,10 +65,50 @@ def _findings(settings: MonitorSettings, margin: str) -> list[Field]:
     ]
 
 
+def _events(findings: list[Field]) -> list[Field]:
+    """The history of alarms."""
+    fields = [field for field in findings if field.name in OF_AN_ALARM] + [
+        Field("size", "change in Kendall's tau"),
+        Field("n_unwatched", "rows spent learning the new regime", kind="count", gaps=True),
+        Field("wandered", "whether the learning rows were unsteady themselves", dtype=bool),
+        Field("withdrawn", "whether revised rows no longer ring there", dtype=bool),
+    ]
+    return [each._replace(name=f"event_{each.name}", dims=("event", *each.dims)) for each in fields]
+
+
+def trimmed(result: xr.Dataset) -> xr.Dataset:
+    """A computed result without the spare room along `event`, which only restarts always need."""
+    if "event" not in result.dims or result["alarms"].chunks is not None:
+        return result
+    if not (result.attrs.get("restart") or result["event_withdrawn"].any()):
+        return result.drop_dims("event")
+    return result.isel(event=slice(int(result["alarms"].count("event").max())))
+
+
+def events_of(result: xr.Dataset) -> xr.Dataset:
+    """The history along `event`, under the names that a single alarm has."""
+    names = {name: name for name in map(str, result) if name.startswith("event_")} | PLURALS
+    plain = {name: key.removeprefix("event_") for key, name in names.items()}
+    return result[list(plain)].rename(plain)
+
+
+def standing_alarms(result: xr.Dataset) -> set[tuple[Any, ...]]:
+    """Each as its cell's place and its local time."""
+    events = events_of(result) if "alarms" in result else result[["alarm"]].expand_dims("event")
+    labels = events["alarm"].where(events.get("withdrawn", 0) == 0).transpose(..., "event")
+    places = np.argwhere(labels.notnull().values).tolist()
+    texts = (label_text(_local(labels.values[*at])) for at in places)
+    return {(*at[:-1], text) for at, text in zip(places, texts, strict=True)}
+
+
+def _local(label: Any) -> Any:
+    return label.tz_localize(None) if getattr(label, "tz", None) else label
+
+
 def monitor_result(
-    cells: Cells, request: Request, panel: Panel, shocks: Shocks, watched: Stage
+    cells: Cells, request: Request, panel: Panel, shocks: Shocks, watched: Stage, room: int
 ) -> xr.Dataset:
-    """`cells` hold the learning rows, and `panel` all the rows."""
+    """`cells` hold the learning rows, and `panel` all the rows. `room` is for the alarms."""
     settings, m = request.settings, cells.panel.n
     labels = labels_at(panel.labels, np.arange(panel.n), gaps=False)
     coords: dict[str, Any] = {"time": labels[m:], "history": labels, "margin": panel.margins}
@@ -78,21 +121,29 @@ def monitor_result(
     attrs |= {"margins": panel.margin_names, "n_rows": panel.n, "n_learning_rows": m}
     attrs |= {"first_watched": label_text(labels[m]) if panel.n > m else request.start}
     attrs |= {"last_row": label_text(labels[-1]), "clock": shocks.clock}
-    state, margin = _state(panel, shocks), "member" if request.pairwise else "margin"
+    margin = "member" if request.pairwise else "margin"
     sizes = dict(zip(("target", "width"), settings.shape, strict=True))
-    sizes |= {"time": panel.n - m, margin: cells.panel.d}
-    variables = cells.variables(watched, _findings(settings, margin), sizes, panel.labels)
+    sizes |= {"time": panel.n - m, margin: cells.panel.d, "event": room}
+    fields = _findings(settings, margin)
+    fields += _events(fields) * bool(room) + [_WATCH_START] * request.restart
+    variables = cells.variables(watched, fields, sizes, panel.labels)
+    variables = {PLURALS.get(name, name): variable for name, variable in variables.items()}
+    state = _state(panel, shocks, request)
     result = labelled(cells, variables, coords, attrs).assign(state)
     return _in_chunks(result, dict(variables["threshold"].chunksizes)) if panel.is_lazy else result
 
 
-def _state(panel: Panel, shocks: Shocks) -> dict[str, Any]:
-    """The variables that only `previous` reads. Pairs share them."""
-    prepared = () if shocks.model is None else (shocks.values, shocks.model, shocks.state)
+def _state(panel: Panel, shocks: Shocks, request: Request) -> dict[str, Any]:
+    """What pairs share. Later watches are prepared afresh, from the values."""
+    goes_on = shocks.model is not None and not request.restart
+    prepared = (shocks.values, shocks.model, shocks.state) if goes_on else ()
     state = {
         field.name: (panel.cell_dims + field.dims, values, {"long_name": field.description})
         for field, values in zip(_STATE, (panel.values, *prepared), strict=False)
     }
+    if request.seasonal_link:
+        about = {"long_name": "whether a dependence that follows the seasons was taken out"}
+        state["seasonal_link"] = panel.cell_dims, shocks.seasonal, about
     panel.check_names_free({*state, "parameter", "memory", "column"})
     return state
 

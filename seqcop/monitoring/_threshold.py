@@ -17,7 +17,7 @@ from seqcop.core.ranks._series import RankedSeries
 from seqcop.core.resampling._streams import BLOCK, Purpose, generator, replicate_blocks
 from seqcop.core.smoothing._smoothings import Beta, Sampler
 from seqcop.monitoring._detector import Detector, MonitorSettings, Rows
-from seqcop.monitoring._windows import level_and_spread_scores
+from seqcop.monitoring._windows import level_and_spread_scores, stride_of
 
 _VALUES_AT_ONCE = 2**16  # changing it changes the seeded results of long horizons
 # Of the level. The rest allows for what the bootstrap cannot see: a preparation that was estimated,
@@ -90,12 +90,21 @@ class Bootstrap:
     def peaks(self, replicates: range) -> Floats:
         """(B, target, width): each replicate's largest gap within the horizon."""
         detector, settings, batches = self.detector, self.detector.settings, []
-        for learning, later in drawn_runs(self.series, settings.horizon, replicates):
-            peaks = [detector.gaps(learning, later, w).max(axis=2) for w in settings.widths]
+        rows = settings.lead + settings.horizon
+        for learning, later in drawn_runs(self.series, rows, replicates):
+            peaks = [
+                detector.gaps(learning, later, width)[..., _first_look(settings, width) :].max(2)
+                for width in settings.widths
+            ]
             ratios = detector.variances(learning, self.subsets) / self.variances
             ratios = ratios.clip(1 / _MOST_RATIO, _MOST_RATIO)
             batches.append(np.stack(peaks, axis=2) / ratios[..., None])
         return np.concatenate(batches)
+
+
+def _first_look(settings: MonitorSettings, width: int) -> int:
+    """The one that holds at the horizon's first row."""
+    return max(0, settings.lead + 1 - width) // stride_of(width)
 
 
 def scaled_peaks(settings: MonitorSettings, peaks: Floats) -> tuple[Floats, Floats]:

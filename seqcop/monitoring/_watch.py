@@ -1,50 +1,58 @@
-"""The detector along the monitored rows. A row's value depends on no later row."""
+"""One watch of one series: its threshold, its detector along the later rows, and its alarm.
+
+A row's value depends on no later row.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from seqcop.core._types import Floats
-from seqcop.core.ranks._series import RankedSeries
-from seqcop.core.resampling._streams import Purpose, generator
-from seqcop.monitoring._detector import Detector, Rows
-from seqcop.monitoring._windows import stride_of
+from seqcop.core.cusum._run import run_on_series
+from seqcop.core.ranks._series import RankedSeries, complete_rows
+from seqcop.monitoring._alarm import described_alarm
+from seqcop.monitoring._detector import Detector, MonitorSettings
+from seqcop.monitoring._options import Request
+from seqcop.monitoring._threshold import limits_of
+from seqcop.stability._blocks import link_blocks
+from seqcop.stability._course import course_of
+from seqcop.stability._partition import best_partition
+
+Fields = dict[str, Any]
+LEARNED = ("threshold", "learning_pvalue", "window_scale")
+WANDERING_AT = 0.2  # the chance of steady learning rows, under which the level is not vouched for
 
 
-def later_rows(series: RankedSeries, later: Floats, start: int, stop: int) -> Rows:
-    """Some of the complete monitored rows, with ties broken by a draw that each row keeps."""
-    values, rng = later[start:stop], generator(series.seed, Purpose.TIES, series.cell)
-    bits: Any = rng.bit_generator
-    bits.advance(int(start) * values.shape[1])
-    order = np.lexsort((rng.random(values.shape), values), axis=0)
-    ranks = order.argsort(axis=0).astype(np.int32) + 1
-    return Rows(values[None], ranks[None])
+def learn(request: Request, series: RankedSeries, peaks: Floats) -> Fields:
+    """What is `LEARNED` from the learning rows and their replicates' peaks."""
+    limits, test = limits_of(request.settings, peaks), run_on_series(request.learning_test, series)
+    found = limits.threshold, test.pvalue if test else np.nan, limits.scales
+    return dict(zip(LEARNED, found, strict=True))
 
 
-def window_gaps(detector: Detector, series: RankedSeries, later: Floats, done: int) -> Floats:
-    """(target, width, row): each width's latest gap, at the complete rows from `done` on.
+def watch(
+    settings: MonitorSettings, series: RankedSeries, known: Fields, later: Floats, earlier: Floats
+) -> tuple[Fields, Floats, Fields | None]:
+    """What describes the watch, its (target, row) paths, and its alarm, if any.
 
-    It is 0 until a width's first window is full.
+    The `earlier` paths are those of the first `later` rows. A gap repeats the last value.
     """
-    widths, counts = detector.settings.widths, np.arange(done, len(later)) + 1
-    gaps = np.zeros((*detector.settings.shape, len(counts)))
-    earliest = max(0, done - widths[-1] - stride_of(widths[-1]))
-    recent = later_rows(series, later, earliest, len(later))
-    for i, width in enumerate(widths):
-        looks = (counts[counts >= width] - width) // stride_of(width)
-        if len(looks):
-            rows = recent.part(slice(looks[0] * stride_of(width) - earliest, None))
-            found = detector.gaps(detector.learning, rows, width)[0]
-            gaps[:, i, -len(looks) :] = found[:, looks - looks[0]]
-    return gaps
-
-
-def continued_paths(
-    detector: Detector, series: RankedSeries, scales: Floats, later: Floats, earlier: Floats
-) -> Floats:
-    """(target, row): the `earlier` paths and then the new rows'. A gap repeats the last value."""
-    is_complete, done = np.isnan(later).sum(axis=1) == 0, earlier.shape[1]
-    gaps = window_gaps(detector, series, later[is_complete], int(is_complete[:done].sum()))
-    last = earlier[:, -1:] if done else np.zeros((len(earlier), 1))
-    values = np.hstack([last, (gaps / scales[..., None]).max(axis=1)])
-    return np.hstack([earlier, values[:, is_complete[done:].cumsum()]])
+    detector, rows, done = Detector(settings, series), complete_rows(later), earlier.shape[1]
+    scales, old = np.reshape(known["window_scale"], settings.shape), int(np.sum(rows < done))
+    new = (detector.latest_gaps(later[rows], old) / scales[..., None]).max(axis=1)
+    values = np.hstack([earlier[:, -1:] if done else np.zeros((len(scales), 1)), new])
+    counts = np.searchsorted(rows, np.arange(done, len(later)), "right") - old
+    paths = np.hstack([earlier, values[:, counts]])
+    before = {
+        "tau_before": series.taus(0, series.n)[0],
+        "estimate_before": detector.reported(series),
+    }
+    blocks = link_blocks(series.ranks)
+    steadiness = course_of(blocks, best_partition(blocks)).chances[0]
+    about = known | before | {"n_obs": series.n, "learning_steadiness": steadiness}
+    about["window_scale"] = scales if settings.weights else scales[0]
+    above = paths.max(axis=0) > known["threshold"]
+    if not above.any():
+        return about, paths, None
+    alarm = described_alarm(detector, scales, later[: above.argmax() + 1])
+    return about, paths, before | alarm | {"wandered": steadiness < WANDERING_AT}

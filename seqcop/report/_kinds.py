@@ -97,7 +97,7 @@ KINDS = {
     "monitor": Kind(
         monitor_words.monitoring,
         _monitor.monitoring,
-        _tables.dates,
+        _tables.alarms,
         _sections.monitoring,
         bulk=monitor_words.BULK,
         most_panels=_monitor.MOST_PANELS,

@@ -54,6 +54,7 @@ _DETECTOR = (
     "The detector measures how much the latest rows differ from the learning rows. The alarm rings "
     "when it first passes the threshold, which is some time after the change itself."
 )
+_RESTARTS = "After each alarm, the monitor learns the new regime from rows that it does not watch."
 
 
 def tests(result: xr.Dataset, level: float) -> list[Section]:
@@ -104,6 +105,7 @@ def path(result: xr.Dataset, level: float) -> list[Section]:
 def monitoring(result: xr.Dataset, level: float) -> list[Section]:
     sheet = _monitor.monitoring(result, level)
     which = [f"{sheet.title}."] if sheet.title else []
+    which += [_RESTARTS] * ("restart" in result.attrs)
     return [Section("The watch", [_DETECTOR, *which], sheet.charts)]
 
 

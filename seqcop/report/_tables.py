@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 import pandas as pd
 import xarray as xr
 
+from seqcop.monitoring._result import events_of
 from seqcop.report._reading import by_target, cell_dims, flags_of, significant, with_adjusted
 from seqcop.report._views import main_change_of, regimes_of
 from seqcop.report.words._validity import means_of
@@ -53,6 +54,12 @@ def path(result: xr.Dataset, level: float) -> pd.DataFrame:
 
 def dates(result: xr.Dataset, level: float) -> pd.DataFrame:
     return frame(result, result["changepoint"].dims)
+
+
+def alarms(result: xr.Dataset, level: float) -> pd.DataFrame:
+    if "restart" not in result.attrs:
+        return dates(result, level)
+    return dates(events_of(result), level).dropna(subset="alarm")
 
 
 def estimates(result: xr.Dataset, level: float) -> pd.DataFrame:

@@ -1,28 +1,28 @@
-"""How often the monitor rings when the dependence has not changed."""
+"""How often the monitor rings when the dependence has not changed, and how soon when it has."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from seqcop.core._errors import quietly
 from seqcop.core._types import Floats
-from seqcop.core.ranks._series import rank_series
 from seqcop.core.resampling._streams import resolve_seed
-from seqcop.core.targets._names import resolve_target
-from seqcop.monitoring._detector import MonitorSettings
-from seqcop.monitoring._threshold import Bootstrap, most_exceedances, scaled_peaks
-from seqcop.monitoring._watch import window_gaps
-from seqcop.preparation._shocks import apply, fit
+from seqcop.monitoring._monitor import monitor
+from seqcop.monitoring._watch import WANDERING_AT
+from seqcop.validity._courses import course_sample
 from seqcop.validity._raw_series import Design, cycle, filtered, garch, student
 from seqcop.validity._simulate import Sample
 from seqcop.validity._study import study
 
-HORIZON, LEVEL = 200, 0.05
-_FIRST_REPLICATES = 16
-_NEGLIGIBLE = 1e-3
+HORIZON = 200
+_SOON = 120  # rows
+_REGIMES, _REGIME_ROWS = (0.1, 0.7, 0.0, -0.6), (300, 600)
+_SIZES = {"steady": 0.4, "0.4 to 0.6": 0.6, "0.4 to -0.1": -0.1, "0.4 to -0.4": -0.4, "DCC": None}
+_LEARNING_ROWS, _CHANGE_ROW, _ROWS = 500, 550, 750
 
 
 def _margin_break(values: Floats, rng: Any) -> Floats:
@@ -47,56 +47,96 @@ def monitored_series(series: str, learning_rows: int, correlation: float, rng: A
     return design.draw(rng).values
 
 
-def monthly_shocks(values: Floats, m: int) -> Floats:
-    """As `monitor` prepares monthly rows, of which m are learned from."""
-    learning, whole = Design(m).calendar(), Design(len(values))
-    shocks, model, state = fit(values[:m], learning)
-    later = whole.calendar().part(m)
-    return np.vstack([shocks, apply(values[m:], later, model, state).shocks])
+def _monitored(x: Any, start: Any, **options: Any) -> xr.Dataset:
+    with quietly():
+        return monitor(x, start=start, progress=False, **options)
 
 
 @dataclass(frozen=True)
 class Ringing:
-    """Whether a monitor of each of some targets, on its own, rings in a sample's last rows.
+    """Whether a monitor of each target, on its own, rings in a sample's last monthly rows."""
 
-    The targets share their replicates, which stop once no alarm is left in doubt.
-    """
-
-    measures: Sequence[str]
+    measures = ("copula", "gaussian")
     n_resamples: int
 
     def __call__(self, sample: Sample, rng: Any) -> dict[str, bool]:
-        targets = tuple(map(resolve_target, self.measures))
-        settings = MonitorSettings(targets, (), HORIZON, LEVEL, self.n_resamples)
-        m = len(sample.values) - HORIZON
-        shocks = monthly_shocks(sample.values, m)
-        series = rank_series(shocks[:m], resolve_seed(rng), 0)
-        bootstrap = Bootstrap(settings, series)
-        observed = window_gaps(bootstrap.detector, series, shocks[m:], 0).max(axis=2)
-        peaks = np.empty((0, *settings.shape))
-        while True:
-            count = min(max(_FIRST_REPLICATES, 2 * len(peaks)), self.n_resamples)
-            peaks = np.concatenate([peaks, bootstrap.peaks(range(len(peaks), count))])
-            may_ring = [_may_ring(settings, peaks[:, [i]], own) for i, own in enumerate(observed)]
-            if count == self.n_resamples or not any(may_ring):
-                return dict(zip(self.measures, may_ring, strict=True))
-
-
-def _may_ring(settings: MonitorSettings, peaks: Floats, observed: Floats) -> bool:
-    """From all the replicates, whether one target rings; from fewer, whether it still could."""
-    from scipy.special import bdtrc  # slow to import
-
-    most, count = most_exceedances(settings), len(peaks)
-    scales, largest = scaled_peaks(settings, peaks)
-    reached = int((largest >= (observed / scales).max()).sum())
-    if count == settings.n_resamples:
-        return reached < most
-    chance = bdtrc(reached - 1, count, most / (settings.n_resamples + 1))
-    return bool(reached <= most and chance > _NEGLIGIBLE)
+        x = pd.DataFrame(sample.values, Design(len(sample.values)).dates())
+        options = {"horizon": HORIZON, "n_resamples": self.n_resamples, "rng": resolve_seed(rng)}
+        ring = partial(_monitored, x, x.index[-HORIZON], **options)
+        return {target: bool(ring(target=target)["alarmed"]) for target in self.measures}
 
 
 def false_alarms(samples: int, resamples: int, seed: int) -> xr.Dataset:
-    ringing = Ringing(("copula", "gaussian"), resamples)
-    if not most_exceedances(MonitorSettings((), (), HORIZON, LEVEL, resamples)):
+    if resamples < 99:
         raise ValueError(f"too few resamples for a threshold: got {resamples}; give 99 or more")
-    return study({"monitor": ringing}, DESIGNS, model=monitored_series, samples=samples, rng=seed)
+    ringing = {"monitor": Ringing(resamples)}
+    return study(ringing, DESIGNS, model=monitored_series, samples=samples, rng=seed)
+
+
+def _correlated(correlations: Floats, rng: Any) -> Floats:
+    first, other = rng.standard_normal((2, len(correlations)))
+    return np.column_stack([first, correlations * first + np.sqrt(1 - correlations**2) * other])
+
+
+def four_regimes(series: str, rng: Any) -> Sample:
+    lengths = rng.integers(*_REGIME_ROWS, size=len(_REGIMES))
+    if series == "steady":
+        return Sample(_correlated(np.full(lengths.sum(), 0.4), rng))
+    values = _correlated(np.repeat(_REGIMES, lengths), rng)
+    return Sample(garch(values, rng) if series == "GARCH" else values, (*lengths.cumsum()[:-1],))
+
+
+@dataclass(frozen=True)
+class Restarting:
+    """A change is caught by the first alarm in its regime. Every other alarm is false."""
+
+    measures = ("caught soon", "delay", "false alarms", "stated")
+    target: str
+    n_resamples: int
+
+    def __call__(self, sample: Sample, rng: Any) -> dict[str, float]:
+        options = {"target": self.target, "n_resamples": self.n_resamples, "rng": rng}
+        result = _monitored(sample.values, 200, restart=True, **options)
+        alarms, ends = result["alarms"].values, [*sample.breaks, len(sample.values)]
+        firsts = np.append(alarms, np.inf)[np.searchsorted(alarms, ends[:-1])]
+        delays = (firsts + 1 - ends[:-1])[firsts < ends[1:]]
+        return {
+            "caught soon": np.sum(delays <= _SOON) / (len(sample.breaks) or np.nan),
+            "delay": delays.sum() / (len(delays) or np.nan),
+            "false alarms": len(alarms) - len(delays),
+            "stated": float(result["n_watched"]) / result.attrs["false_alarm_rows"],
+        }
+
+
+def restarts(samples: int, resamples: int, seed: int) -> xr.Dataset:
+    monitors = {target: Restarting(target, resamples) for target in Ringing.measures}
+    designs = {"series": ["normal", "GARCH", "steady"]}
+    return study(monitors, designs, model=four_regimes, samples=samples, rng=seed)
+
+
+def sized_change(series: str, rng: Any) -> Floats:
+    if (after := _SIZES[series]) is None:
+        return course_sample("DCC, n = 3,000", rng).values[-_ROWS:]
+    return _correlated(np.where(np.arange(_ROWS) < _CHANGE_ROW, 0.4, after), rng)
+
+
+@dataclass(frozen=True)
+class Ignoring:
+    """A monitor with a `min_change`, and whether it said that its learning rows wander."""
+
+    measures = ("rang", "delay", "warned", "rang unwarned")
+    min_change: float
+    n_resamples: int
+
+    def __call__(self, sample: Sample, rng: Any) -> dict[str, float]:
+        options = {"min_change": self.min_change, "n_resamples": self.n_resamples, "rng": rng}
+        options |= {"target": "gaussian", "horizon": _ROWS - _LEARNING_ROWS}
+        result = _monitored(sample.values, _LEARNING_ROWS, **options)
+        rang, warned = bool(result["alarmed"]), bool(result["learning_steadiness"] < WANDERING_AT)
+        found = rang, float(result["alarm"]) + 1 - _CHANGE_ROW, warned, rang and not warned
+        return dict(zip(self.measures, found, strict=True))
+
+
+def sizes(samples: int, resamples: int, seed: int) -> xr.Dataset:
+    monitors = {f"min_change {size:g}": Ignoring(size, resamples) for size in (0, 0.2, 0.4)}
+    return study(monitors, {"series": list(_SIZES)}, model=sized_change, samples=samples, rng=seed)

@@ -39,6 +39,8 @@ _TARGETS: dict[str, tuple[Callable[[int, int, int], xr.Dataset], str]] = {
     "analyze-power": (_analysis.power, "Changes found at the 5% level"),
     "analyze-episodes": (_analysis.returning, "Changes that come back, found at the 5% level"),
     "monitor": (_monitoring.false_alarms, "False alarms within 200 rows, at the 5% level"),
+    "monitor-restart": (_monitoring.restarts, "Alarms of a monitor that restarts"),
+    "monitor-size": (_monitoring.sizes, "Alarms within 250 rows, by the least change to ring for"),
 }
 
 
@@ -53,7 +55,7 @@ def reproduce(
     name
         "table1" to "table4", or "figure1" to "figure4", of the paper. Of the manual: "targets",
         "margins", "gains", "dates", "bands", "preparation", "analyze", "analyze-power",
-        "analyze-episodes" and "monitor".
+        "analyze-episodes", "monitor", "monitor-restart" and "monitor-size".
     samples
         The number of samples for each cell, by default 1,000.
     resamples

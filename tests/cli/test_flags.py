@@ -24,7 +24,7 @@ RELEASED = {
     "no-early-stopping level confidence-level pairs no-pairs",
     "changepoint": f"{TEST} at lag pairwise margins no-margins",
     "segment": f"{TEST} min-size margins no-margins",
-    "monitor": f"{SHARED} start horizon target level pairwise fail-on-alarm",
+    "monitor": f"{SHARED} start horizon restart min-change target level pairwise fail-on-alarm",
     "process": f"{MULTIPLIERS} u grid s t",
     "scan": f"{MULTIPLIERS} u grid s t level",
     "bootstrap": f"{SHARED} statistic confidence-level smoothing",

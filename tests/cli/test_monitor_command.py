@@ -3,6 +3,8 @@
 import json
 import shutil
 from functools import partial
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from stores import Failure, files_of
 from xarray.testing import assert_equal
 
 import seqcop
+from seqcop.cli import _monitor
 from seqcop.cli._main import run_command
 from seqcop.io.store._location import Location
 from seqcop.io.store._members import Member
@@ -31,7 +34,7 @@ def job(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(rows, options="", status=0, store="watch"):
-        rows.to_csv("rows.csv")
+        Path("rows.csv").write_text(rows if isinstance(rows, str) else rows.to_csv())
         found = run_command(["monitor", "rows.csv", "--store", store, *options.split()])
         printed = capsys.readouterr()
         assert found == status, printed.err
@@ -55,13 +58,14 @@ def test_a_growing_file_gives_one_whole_run_and_an_alarm_has_its_own_status(job)
     assert fields["alarm"] == str(whole["alarm"].values)[:10]
 
 
-def test_a_spent_horizon_and_revised_rows_say_how_to_go_on(job):
+def test_a_spent_horizon_and_other_data_say_how_to_go_on(job):
     job(ROWS[:120], f"{FIRST} 20 --fail-on-alarm --prepare none")
     assert "--overwrite), with start 2001-05-01" in job(ROWS, "--fail-on-alarm", status=4).err
     before = files_of("watch")
-    assert "--overwrite" in job(ROWS.replace(ROWS.iloc[3, 0], 7), status=2).err
+    assert "--overwrite" in job(100 * ROWS, status=2).err
     assert "has horizon 20, not 30" in job(ROWS, "--horizon 30", status=2).err
     assert files_of("watch") == before
+    assert "1 alarm for" in job(ROWS, "--restart --fail-on-alarm", status=3).out
     assert "Alarm at" in job(ROWS, f"{FIRST} 200 --overwrite").out
 
 
@@ -113,3 +117,70 @@ def test_a_stop_during_an_update_loses_nothing(job, monkeypatch):
         job(ROWS, store=str(most))
         assert_equal(read_for_update(str(most)).result, new)
     assert kept == {25, 120}
+
+
+def test_with_restart_only_a_new_alarm_fails_even_if_its_run_was_killed(job, monkeypatch):
+    job(ROWS[:125], f"{FIRST} 20 --restart --fail-on-alarm")
+    with monkeypatch.context() as patch:
+        patch.setattr("seqcop.io.store._replace.sweep", mock.Mock(side_effect=Failure))
+        with pytest.raises(Failure):
+            job(ROWS[:200])
+    assert seqcop.open_store("watch")["alarmed"]
+    fields = json.loads(job(ROWS[:200], "--fail-on-alarm --json", status=3).out)
+    assert (fields["new_alarms"], fields["alarms"]) == (1, [fields["alarm"]])
+    assert fields["event_size"][0] > 0.3
+    assert fields["settings"]["false_alarm_rows"] == 400
+    assert "; none new" in job(ROWS, "--fail-on-alarm").out
+    job(ROWS, f"{FIRST} 20 --restart", store="whole")
+    assert_equal(read_for_update("watch").result, read_for_update("whole").result)
+    assert files_of("watch").keys() == files_of("whole").keys()
+
+
+def test_the_slower_of_two_updates_leaves_the_stored_alarm(job, monkeypatch):
+    job(ROWS[:120], f"{FIRST} 200")
+    load = _monitor.load
+
+    def slowly(*files, **options):
+        data = load(*files, **options)
+        monkeypatch.setattr(_monitor, "load", load)
+        job(ROWS, "--fail-on-alarm", status=3)
+        return data
+
+    monkeypatch.setattr(_monitor, "load", slowly)
+    assert "another update has changed" in job(ROWS[:125], status=2).err
+    stored = seqcop.open_store("watch")
+    assert (stored.attrs["n_rows"], bool(stored["alarmed"])) == (220, True)
+
+
+def test_a_half_written_line_is_left_for_the_next_run(job):
+    *head, last = ROWS[:121].to_csv().splitlines(keepends=True)
+    job("".join(head), f"{FIRST} 200")
+    for length in 4, 9, 11, 14, len(last) - 9, len(last) - 2:
+        printed = job("".join(head) + last[:length])
+        assert "line 122 looks half written" in printed.err
+        assert "with 0 new rows" in printed.out
+    assert "with 1 new row" in job("".join(head) + last[:-1]).out
+    job(ROWS[:121], f"{FIRST} 200", store="whole")
+    assert_equal(read_for_update("watch").result, read_for_update("whole").result)
+
+
+@pytest.mark.parametrize(
+    ("step", "first", "start", "learned"),
+    [
+        ("D", "2021-06-05", "2021-09-10", 97),
+        ("h", "2021-10-25", "2021-10-29", 96),
+        ("h", "2021-10-28", "2021-11-01", 97),
+        ("h", "2021-03-22", "2021-03-26", 96),
+    ],
+)
+def test_the_clocks_may_change_and_start_is_local_time(job, step, first, start, learned):
+    times = pd.date_range(first, periods=220, freq=step, tz="Europe/Berlin", name="date")
+    rows, options = ROWS.set_axis(times), f"{FIRST} 200".replace("2001-04-11", start)
+    job(rows[:125], options)
+    job(rows[:200])
+    job(rows[190:])
+    job(rows, options, store="whole")
+    pieces, whole = (read_for_update(store).result for store in ("watch", "whole"))
+    assert_equal(pieces, whole)
+    assert pieces.attrs["first_watched"] == whole.attrs["first_watched"]
+    assert pieces.attrs["n_learning_rows"] == whole.attrs["n_learning_rows"] == learned

@@ -1,5 +1,6 @@
 """`monitor`: its alarms, that nothing looks ahead, and that it continues as one whole run."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -225,16 +226,10 @@ def test_a_change_within_the_learning_rows_is_warned_of():
     assert "seqcop_warnings" not in watched().attrs
 
 
-def revised(x):
-    x.iloc[[120, 125], 1] = 9
-    return x
-
-
 @pytest.mark.parametrize(
     ("edit", "options", "message"),
     [
-        (revised, {}, "2 of the old rows changed, first 'flow' at 2001-05-01.*to 9;.*seed 0"),
-        (lambda x: x.drop(DAYS[50]), {}, "removed: x has 2001-02-21 where.*had 2001-02-20"),
+        (lambda x: x * [1, 100], {}, "nearly all the old values of 'flow' differ.*seed 0"),
         (lambda x: x.shift(-3, freq="D"), {}, "begins with a row 2000-12-29.*without previous"),
         (lambda x: x[:200], {}, "ends at 2001-07-19"),
         (lambda x: x[["flow", "rain"]], {}, "in the same order"),
@@ -244,6 +239,7 @@ def revised(x):
         (lambda x: x, {"horizon": 300}, "has horizon 140, not 300"),
         (lambda x: x, {"start": "2001-05"}, "has start 2001-04-11, not 2001-05"),
         (lambda x: x, {"prepare": None}, "has preparation"),
+        (lambda x: x, {"min_change": 0.2}, "has min_change none, not 0.2"),
         (lambda x: x, {"rng": 1}, "has seed 0, not 1"),
     ],
 )
@@ -262,6 +258,9 @@ def test_what_cannot_be_continued_is_refused(edit, options, message):
         ({"horizon": 3}, "horizon must be"),
         ({"level": 0.001}, "needs n_resamples of at least 1,249"),
         ({"target": "mean"}, "property of one column"),
+        ({"min_change": -1}, "min_change must be"),
+        ({"min_change": 20}, "more than the normal-score correlation can change by"),
+        ({"min_change": 0.1, "target": "distribution"}, "no measure of the"),
         ({"prepare": "all"}, "prepare must be"),
         ({"prepare": "none", "period": 7}, "say how to prepare"),
         ({"previous": xr.Dataset()}, "must be a result of monitor"),
@@ -335,3 +334,38 @@ def test_cells_broadcast_lazily_or_not():
     (panel,) = whole.isel(lon=0).seqcop.plot().axes  # of few cells, each one's path
     assert panel.get_title().startswith("lat 10: alarm at")
     np.testing.assert_array_equal(panel.lines[0].get_ydata(), whole["detector"][1, 0])
+
+
+def test_a_wandering_dependence_is_not_given_the_stated_level():
+    x = normal_rows(700, tau=0.4 + 0.3 * np.sin(np.arange(700) * np.pi / 50))
+    options = {"start": 600, "horizon": 100, "target": "gaussian", **QUICK}
+    with pytest.warns(seqcop.SeqcopWarning, match="wanders within the learning rows.*min_change"):
+        result = seqcop.monitor(x, **options)
+    assert "false alarm in 100 rows does not hold" in result.seqcop.summary().splitlines()[0]
+    assert "does not hold" not in watched().seqcop.summary()
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_dependence_that_follows_the_seasons_is_allowed_for(restart):
+    days = pd.date_range("2001-01-01", periods=1000)
+    first, other = np.random.default_rng(0).normal(size=(2, 1000))
+    r = 0.7 * np.cos(2 * np.pi * days.day_of_year.to_numpy() / 365)
+    x = pd.DataFrame({"heat": first, "rain": r * first + np.sqrt(1 - r**2) * other}, days)
+    x["heat"] += 4 * r
+    options = {"start": days[800], "horizon": 100, "target": "gaussian", **QUICK}
+    options |= {"restart": True} if restart else {"horizon": 200}
+    result = seqcop.monitor(x, **options)
+    assert result["seasonal_link"] & ~result["alarmed"]
+    assert "follows them, which is allowed for" in result.seqcop.summary()
+    assert_identical(seqcop.monitor(x, previous=seqcop.monitor(x[:830], **options)), result)
+    with warnings.catch_warnings(action="ignore"):
+        assert seqcop.monitor(x, **options, prepare=["season"])["alarmed"]
+    x.iloc[820:, 1] = (first + 0.3 * other)[820:]
+    assert days[820] < seqcop.monitor(x, **options)["alarm"] < days[880]
+
+
+def test_a_tail_that_names_its_columns_is_watched():
+    tail = seqcop.Tail(flow="high", rain="high", q=0.2)
+    named = seqcop.monitor(table(), **WATCH | {"target": tail})
+    plain = seqcop.monitor(table(), **WATCH | {"target": seqcop.UpperTail(0.2)})
+    xr.testing.assert_allclose(named["detector"], plain["detector"])

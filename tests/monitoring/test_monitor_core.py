@@ -16,9 +16,6 @@ from seqcop.monitoring import _detector
 from seqcop.monitoring._detector import MonitorSettings
 from seqcop.monitoring._threshold import Bootstrap, drawn_runs, limits_of
 from seqcop.monitoring._windows import ranked_windows, widths_for
-from seqcop.validity._monitoring import HORIZON, Ringing, monitored_series, monthly_shocks
-from seqcop.validity._raw_series import Design
-from seqcop.validity._simulate import Sample
 
 
 @pytest.mark.parametrize(("width", "stride", "d"), [(9, 1, 2), (16, 1, 3), (24, 2, 2), (50, 19, 4)])
@@ -111,15 +108,42 @@ def test_widths_fit_the_horizon_and_the_target():
     assert widths_for(10**6, 2)[-1] == 1024
 
 
-def test_the_study_rings_as_the_monitor_does():
-    values = monitored_series("annual cycle", 60, 0.3, np.random.default_rng(0))
-    changed = np.vstack([values[:100], values[100:] + 2 * monthly_shocks(values, 60)[100:, ::-1]])
-    dates, rung = Design(len(values)).dates(), []
-    for rows in (values, changed):
-        x = seqcop.example("stocks_oil_weekly").iloc[: len(rows)].set_axis(dates) * 0 + rows
-        options = {"start": dates[60], "horizon": HORIZON, "n_resamples": 99, "rng": 1}
-        result = seqcop.monitor(x, target="spearman", **options)
-        assert_close(result["shocks"], monthly_shocks(rows, 60))
-        rung.append(Ringing(("kendall", "spearman"), 99)(Sample(rows), 1)["spearman"])
-        assert rung[-1] == result["alarmed"]
-    assert rung == [False, True]
+def test_columns_that_nearly_agree_ring_no_more_often():
+    x = np.random.default_rng(7).normal(size=(2, 30, 160, 2))
+    x[..., 1] = np.array([1, -1])[:, None, None] * x[..., 0] + 0.015 * x[..., 1]
+    options = {"start": 100, "horizon": 60, "prepare": "none", "n_resamples": 99, "rng": 0}
+    # 5% has a standard error of 3%. With the beta copula's draws, a third would ring.
+    assert seqcop.monitor(x, target="gaussian", **options)["alarmed"].mean() < 0.14
+
+
+@pytest.mark.parametrize("name", ["kendall", "gaussian", "copula"])
+def test_min_change_leaves_the_gap_beyond_it(name):
+    x = normal_rows(66, tau=np.where(np.arange(66) < 50, 0.7, 0))
+    options = {"horizon": 16, "prepare": "none", "n_resamples": 99, "rng": 0, "target": name}
+    plain, result = (seqcop.monitor(x, start=50, min_change=m, **options) for m in (0, 0.2))
+    kendall = literal.estimator("kendall", x[:50])
+
+    def gaussian(rows):
+        return np.arctanh(np.corrcoef(stats.norm.ppf(literal.window_ranks(rows).T / 17))[0, 1])
+
+    gauge = gaussian if name == "gaussian" else kendall
+    before = np.mean([gauge(np.roll(x[:50], -(i * 50 // 7), axis=0)[:16]) for i in range(7)])
+    edge = np.arctanh(np.tanh(before) - 0.2) if name == "gaussian" else before - 0.2
+    share = (gauge(x[50:]) - edge) / (gauge(x[50:]) - before)
+    assert 0.2 < share < 0.9
+    assert result["threshold"] == plain["threshold"]
+    assert float(result["latest"] / plain["latest"]) == pytest.approx(share**2, rel=1e-6)
+
+
+def test_the_studies_count_what_the_monitor_gives():
+    def means(name, **design):
+        study = seqcop.validity.reproduce(name, samples=2, resamples=99, rng=0)
+        return study["estimate"].sel(design).to_series()
+
+    found = means("monitor-restart", series="normal", procedure="gaussian")
+    assert found["caught soon"] > 0.6
+    assert 10 < found["delay"] < 120
+    assert 0.1 < found["stated"] < 0.45
+    found = means("monitor-size", series="0.4 to -0.4", procedure="min_change 0.2")
+    assert found["rang"] == 1
+    assert 10 < found["delay"] < 120

@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from seqcop.monitoring._result import events_of
 from seqcop.report._parts import HALF, WIDE, Axes, Chart, Sheet, in_rows
 from seqcop.report._reading import by_target, cell_dims, measures, series_names
-from seqcop.report._text import capitalised, percent, when
+from seqcop.report._text import capitalised, counted, percent, when
 from seqcop.report.charts._changes import heading
 from seqcop.report.charts._drawing import (
     ALERT,
@@ -47,7 +48,18 @@ def monitoring(result: xr.Dataset, level: float) -> Sheet:
 
 def _chart(result: xr.Dataset, name: str, size: tuple[float, float]) -> Chart:
     outcome = f"alarm at {when(result, result['alarm'])}" if result["alarmed"] else "no alarm"
+    if len(alarms := _alarms(result)["alarm"]) > 1:
+        outcome = f"{counted(len(alarms), 'alarm')}, the last at {when(result, result['alarm'])}"
     return Chart(f"{name}: {outcome}", partial(_draw, result), size)
+
+
+def _alarms(result: xr.Dataset) -> xr.Dataset:
+    """Those that stand, along `event`."""
+    if "alarms" not in result:
+        one = result[["alarm", "changepoint"]].expand_dims("event")
+        return one.isel(event=slice(int(result["alarmed"])))
+    events = events_of(result)
+    return events.isel(event=(events["alarm"].notnull() & (events["withdrawn"] == 0)).values)
 
 
 def _draw(result: xr.Dataset, panel: Axes) -> None:
@@ -61,13 +73,21 @@ def _draw(result: xr.Dataset, panel: Axes) -> None:
         panel.plot(times, part["detector_by_target"], color=colour(i), lw=1.1, label=label)
     if not by_target(result):
         panel.plot(times, result["detector"], color=INK, lw=1.1, label="detector")
-    label = f"{percent(result.attrs['level'])} threshold"
+    restarts, alarms = "restart" in result.attrs, _alarms(result)
+    label = "threshold" if restarts else f"{percent(result.attrs['level'])} threshold"
     panel.axhline(threshold, color=ALERT, ls="--", lw=1, label=label)
-    if result["alarmed"]:
-        marks = {"changepoint": ("likely change", INK, ":"), "alarm": ("alarm", ALERT, "-")}
-        for key, (word, ink, style) in marks.items():
-            label = f"{word}: {when(result, result[key])}"
-            panel.axvline(float(timeline(result[key])), color=ink, ls=style, lw=1.2, label=label)
+    marks = {"changepoint": ("likely change", INK, ":"), "alarm": ("alarm", ALERT, "-")}
+    for key, (word, ink, style) in marks.items():
+        label = word if alarms.sizes["event"] > 1 else f"{word}: {when(result, result[key])}"
+        for i, time in enumerate(timeline(alarms[key])):
+            panel.axvline(time, color=ink, ls=style, lw=1.2, label=None if i else label)
+    if "alarms" in result and result["event_withdrawn"].any():
+        gone = timeline(result["alarms"][result["event_withdrawn"].values])
+        panel.plot(gone, [threshold] * len(gone), "x", color=ALERT, label="withdrawn alarm")
+    if (is_unwatched := result["detector"].isnull().values).any():
+        whole = panel.get_xaxis_transform()
+        shade = {"color": INK, "alpha": 0.1, "lw": 0, "label": "learning anew"}
+        panel.fill_between(times, 0, 1, where=is_unwatched, transform=whole).set(**shade)
     highest = max(threshold, float(result["detector"].max()))
     panel.set(ylim=(0, 1.05 * highest), ylabel="detector")
     legend(panel)
