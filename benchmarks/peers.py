@@ -13,9 +13,11 @@ from scipy.stats import norm
 
 import seqcop
 from seqcop.validity import Clayton, simulate, study
+from seqcop.validity._courses import RETURNING, course_sample
 from seqcop.validity._raw_series import garch
 
 ROWS, LEVEL, SHORTEST = 400, 0.05, 20
+STEADY = "steady, n = 1,000"
 
 
 def normal(tau, rng, **more):
@@ -92,5 +94,55 @@ def detections(size):
     print(result.compute().seqcop.summary())
 
 
+def pelt_changes(values, penalty):
+    """PELT with the normal cost, on a grid of 100 dates."""
+    from ruptures import Pelt
+
+    return (
+        len(Pelt("normal", min_size=16, jump=len(values) // 100).fit(values).predict(penalty)) - 1
+    )
+
+
+def pelt_penalty(samples):
+    """The least, to a half, at which 5% of steady series get a change."""
+    rng, penalty = np.random.default_rng(1), 11.5
+    alarmed = [course_sample(STEADY, rng).values for _ in range(samples)]
+    while len(alarmed) > LEVEL * samples:
+        penalty += 0.5
+        alarmed = [values for values in alarmed if pelt_changes(values, penalty)]
+    return penalty
+
+
+def counted(changes, sample):
+    return {"changed": changes > 0, "right count": changes == len(sample.breaks)}
+
+
+def dated_by_analyze(sample, rng):
+    """The dates of a drift or of wandering are not given as events, so their right count is 0."""
+    result = seqcop.analyze(sample.values, n_resamples=199, rng=rng, progress=False)
+    is_dated = result["course"].item() not in ("drift", "wandering")
+    found = counted((result.sizes["segment"] - 1) * is_dated, sample)
+    return found | {"changed": result["pvalue"] <= LEVEL}
+
+
+def courses(size):
+    methods = {"analyze": dated_by_analyze}
+    if find_spec("ruptures"):
+        penalty = pelt_penalty(size(200))
+        print(f"ruptures' penalty for PELT: {penalty:.3g}")
+        methods["PELT"] = lambda sample, rng: counted(pelt_changes(sample.values, penalty), sample)
+    else:
+        print("ruptures is not installed")
+    names = [STEADY, *RETURNING, "nine steps, n = 5,000", "line, n = 5,000", "DCC, n = 3,000"]
+    designs = {"course": names, "noise": ["normal", "GARCH and Student"]}
+    measures = ["changed", "right count"]
+    result = study(
+        methods, designs, model=course_sample, samples=size(60), measures=measures, rng=0
+    )
+    print(
+        (100 * result["estimate"]).to_series().unstack(["measure", "procedure"]).round().to_string()
+    )
+
+
 if __name__ == "__main__":
-    run_cases(detections)
+    run_cases(detections, courses)

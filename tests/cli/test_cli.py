@@ -81,7 +81,7 @@ def test_the_printed_interval_holds_the_printed_date_and_is_reported(cli, tmp_pa
 def test_an_analysis_in_words_and_as_json(cli):
     stocks_and_oil("monthly").rename(columns={"sp500": "[bold]s[/x]"}).to_csv("marked.csv")
     printed = cli("analyze", "marked.csv", "--seed", 0, "--progress").out
-    assert printed.startswith("The dependence between [bold]s[/x] and wti_oil changed once")
+    assert printed.startswith("The dependence between [bold]s[/x] and wti_oil changed, but")
     assert "The same in Python:\n  x = seqcop.read('marked.csv'" in printed
     answer = cli("analyze", "marked.csv", "--seed", 0, "--json")
     assert (len(answer["margin_pvalue"]), len(answer["start"])) == (2, 2)

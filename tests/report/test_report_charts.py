@@ -126,6 +126,11 @@ def test_the_rolling_tau_stands_at_the_middle_of_its_window():
     assert (times[0], times[-1]) == tuple(days(DAYS[[15, -15]]))
     assert taus[-1] == pytest.approx(kendalltau(*steady()[-30:].values.T).statistic)
     band = drawn(panel, "its 95% band").get_paths()[0]
+    path = drawn(panel, "path").get_xydata()
+    np.testing.assert_array_equal(path.T, [days(DAYS), result("steady analysis")["path"]])
+    assert band.contains_points(path[1:-1]).all()
+    rolling = seqcop.stability_test(steady(), rng=0).seqcop.plot().axes[0]
+    band = drawn(rolling, "its 95% band").get_paths()[0]
     assert band.contains_points(np.column_stack([times, taus])[1:-1]).all()
 
 

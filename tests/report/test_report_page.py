@@ -40,7 +40,7 @@ def test_the_verdict_comes_first_and_the_settings_last(awkward):
     ]
     assert text_of(page, "span") == ["160 rows, 2020-01-01 to 2020-06-08"]
     assert "Note: read <b>this</b>" in text_of(page, "p")
-    assert "seqcop.changepoint_test(shocks" in text_of(page, "pre")[0]
+    assert "seqcop.stability_test(shocks" in text_of(page, "pre")[0]
 
 
 def test_the_page_needs_no_other_file(awkward):

@@ -59,7 +59,7 @@ def line(text, start):
         "map": "Spearman's rho of rain and flow changed in 2 of 5 cells",
         "steady map": "No significant change was found in Spearman's rho of rain and flow, in any",
         "stations": "Spearman's rho of rain and flow changed in 1 of 3 stations",
-        "analysis": "The dependence between rain and flow changed twice (p = ",
+        "analysis": "The dependence between rain and flow changed twice (p < 0.001",
         "steady analysis": "No change was found in the dependence between rain and flow",
         "analysis of a shift": "No change was found in the dependence between rain and flow",
         "analysis of pairs": "The dependence between a, b, c and d changed in 2 of 6 pairs",
