@@ -69,6 +69,7 @@ def answers(confidence_level: float, totals: Totals) -> dict[str, Any]:
     margins, dependence = (np.diff(table, axis=axis).mean(axis=(2, 3)) for axis in (2, 3))
     changes = np.stack([margins + dependence, margins, dependence], axis=-1).swapaxes(0, 1)
     reach = abs(percentile_interval(changes[1:] - changes[1:].mean(axis=0), confidence_level))
+    reach *= _widening(np.nan_to_num(rows, nan=2).min(axis=1), confidence_level)[:, None]
     centred = chances[1:] - chances[1:].mean(axis=0)
     spreads = np.sqrt((centred**2).sum(axis=0).prod(axis=-1))
     correlation = centred.prod(axis=-1).sum(axis=0) / np.maximum(spreads, 1e-300)
@@ -79,6 +80,14 @@ def answers(confidence_level: float, totals: Totals) -> dict[str, Any]:
     reach = np.maximum(reach, np.where(is_unseen, up, 0).T[..., None])
     ends = {"change_low": changes[0] - reach[0], "change_high": changes[0] + reach[1]}
     return found | {"change": changes[0], **ends}
+
+
+def _widening(n: Floats, confidence_level: float) -> Floats:
+    """Percentiles of a mean of n rows fall short of Student's interval by this factor."""
+    from scipy.special import ndtri, stdtrit  # slow to import
+
+    share = (1 + confidence_level) / 2
+    return np.asarray(stdtrit(n - 1, share) / ndtri(share) * np.sqrt(n / (n - 1)))
 
 
 def _chance_interval(

@@ -84,7 +84,7 @@ def chances_of(design: Design, samples: Sequence[RankedSeries]) -> Chances:
     # A resample is smoothed twice, and its mean error is that bias.
     table[1:] += (errors - errors.mean(axis=0)) * of_copulas
     events = np.array([each.all(axis=1).sum() for each in inside])
-    among = len(samples) > 1 and any(
+    among = min(levels.shape) > 1 and any(
         map(_is_among_ties, samples, abs(event.is_above - levels[::-1]))
     )
     return Chances(table, thresholds, levels, events, memories.max(), among)

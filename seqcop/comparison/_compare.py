@@ -96,8 +96,9 @@ def compare(
     pool
         Dimensions whose cells count as evidence for one answer, with their mean as the estimate.
     prepare, period
-        `prepare`'s steps, or None to leave the series as they are; and its `period`. "auto" leaves
-        them for a target that reads the values, such as "covariance".
+        `prepare`'s steps, or None to leave the series as they are; and its `period`. "auto"
+        removes clear seasons, trends and shifts, unless a target reads the values, as
+        "covariance" does.
     confidence_level
         Of the interval, and of a map's regions.
     bandwidth

@@ -7,7 +7,7 @@ add up to the gap, and the data are one of the flips.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +16,12 @@ from seqcop.comparison._memory import MOST_BINS, autocorrelations, missed_by_bin
 from seqcop.core._types import Floats, Integers, Numbers, Points
 from seqcop.core.ranks._ranks import rank_rows
 from seqcop.core.ranks._series import RankedSeries
+from seqcop.core.resampling._multipliers import draw_permutations
 from seqcop.core.targets._base import BaseTarget, NumberTarget
 
 LONGEST_JACKKNIFED = 256
 _LONGEST_MATCHED = 2000  # beyond it, no estimator's bias counts
+_SHUFFLES = 256
 _BELOW_ONE = 1 - 1e-6
 
 
@@ -56,24 +58,23 @@ class Gap(NamedTuple):
     def terms(self) -> Floats:
         """(bin, P), which add up to the second sample's estimate less the first's."""
         gap = np.diff(self.matched, axis=-2)
-        left = np.sqrt(1 - (self.shares**2).sum(axis=-1))[..., None, None]
-        return np.diff(self.errors, axis=-3)[..., 0, :, :] * left + self.shares[..., None] * gap
+        return np.diff(self.errors, axis=-3)[..., 0, :, :] + self.shares[..., None] * gap
 
 
-def _is_correlation(target: BaseTarget) -> bool:
-    return isinstance(target, NumberTarget) and target.bounds == (-1, 1)
+def _has_bounds(target: BaseTarget, *bounds: int) -> bool:
+    return isinstance(target, NumberTarget) and target.bounds == bounds
 
 
 def steadied(target: Any, estimates: Floats, m: int) -> Floats:
     """Fisher's z of a correlation, whose variance then hardly depends on its value."""
-    if not _is_correlation(target):
+    if not _has_bounds(target, -1, 1):
         return estimates
     return np.arctanh(target.on_reported_scale(estimates, m).clip(-_BELOW_ONE, _BELOW_ONE))
 
 
 def reported(target: Any, values: Floats, m: int) -> Floats:
     """Back from there to the quantity that users know."""
-    return np.tanh(values) if _is_correlation(target) else target.on_reported_scale(values, m)
+    return np.tanh(values) if _has_bounds(target, -1, 1) else target.on_reported_scale(values, m)
 
 
 def gaps_of(targets: Sequence[BaseTarget], pair: Sequence[RankedSeries], bins: Bins) -> list[Gap]:
@@ -93,12 +94,11 @@ def gaps_of(targets: Sequence[BaseTarget], pair: Sequence[RankedSeries], bins: B
     for target in (target.for_rows(int(lengths.min())) for target in targets):
         data = [target.data(series) for series in pair]
         points = target.grid(np.concatenate(data))
-        estimates, errors = np.empty((2, len(points))), np.zeros((2, bins.size, len(points)))
-        for i, scale in enumerate(
-            of_products if target.uses_ranks or target.is_number else of_columns
-        ):
-            estimates[i], influences = _influences(target, data[i], points)
-            np.add.at(errors[i], members[i], influences * scale)
+        estimates = np.array([_estimate(target, rows, points) for rows in data])
+        scales = of_products if target.uses_ranks or target.is_number else of_columns
+        errors = np.zeros((2, bins.size, len(points)))
+        for i, influences in enumerate(_influences(target, data, points, estimates)):
+            np.add.at(errors[i], members[i], influences * scales[i])
         matched, longer = estimates.copy(), lengths.argmax()
         if lengths.min() < min(lengths.max(), _LONGEST_MATCHED):
             matched[longer] = _in_windows(target, data[longer], points, int(lengths.min()))
@@ -106,17 +106,47 @@ def gaps_of(targets: Sequence[BaseTarget], pair: Sequence[RankedSeries], bins: B
     return gaps
 
 
-def _influences(target: BaseTarget, data: Numbers, points: Points) -> tuple[Floats, Floats]:
-    """The (P,) estimate, and the (n, P) influences on it.
+def _estimate(target: BaseTarget, data: Numbers, points: Points) -> Floats:
+    return steadied(target, target.estimates_at(data, points), len(data))
 
-    Those of the limit understate a short sample's variance. The jackknife's overstate it, by
-    counting pairs of rows twice, and Hinkley's (1978) second differences take that out.
+
+def _influences(
+    target: BaseTarget, pair: list[Numbers], points: Points, estimates: Floats
+) -> Iterator[Floats]:
+    """Each sample's (n, P), centred."""
+    if _has_bounds(target, 0, 1):
+        yield from _of_corner(target, pair, points)
+        return
+    for data, estimate in zip(pair, estimates, strict=True):
+        found = _jackknifed(target, data, points) if len(data) <= LONGEST_JACKKNIFED else None
+        slope = np.cosh(estimate) ** 2 if _has_bounds(target, -1, 1) else 1
+        yield target.influences_at(data, points).T * slope if found is None else found
+
+
+def _of_corner(target: BaseTarget, pair: list[Numbers], points: Points) -> list[Floats]:
+    """Influences on a count of a few rows, from both samples together.
+
+    A sample's own would show no error if its corner were empty by chance. They are scaled to the
+    variance of the gap between shuffled samples, which the limit understates.
+    """
+    pooled, n = rank_rows(np.concatenate([data / (len(data) + 1) for data in pair])), len(pair[0])
+    parts = [part - part.mean() for part in np.split(target.influences_at(pooled, points).T, [n])]
+    variance = sum(part.var() / len(part) for part in parts)
+    if len(pooled) > _LONGEST_MATCHED or not variance:
+        return parts
+    shuffled = np.split(pooled[draw_permutations(len(pooled), range(_SHUFFLES), 0, 0)], [n], axis=1)
+    first, second = (target.estimates_of_many(rank_rows(rows), points) for rows in shuffled)
+    return [part * math.sqrt((second - first).var() / variance) for part in parts]
+
+
+def _jackknifed(target: BaseTarget, data: Numbers, points: Points) -> Floats | None:
+    """Influences for a short sample, whose variance those of the limit understate.
+
+    The jackknife overstates it, by counting pairs of rows twice, and second differences measure by
+    how much. To divide by that excess allows for triples and more too, if their parts fall
+    geometrically. There are none for an estimate that jumps too much for this.
     """
     n, rows = len(data), np.arange(len(data))
-    estimate = steadied(target, target.estimates_at(data, points), n)
-    if n > LONGEST_JACKKNIFED:
-        slope = np.cosh(estimate) ** 2 if _is_correlation(target) else 1
-        return estimate, target.influences_at(data, points).T * slope
     partners = (rows + n // 2 - 1) % n
     less_one = _without(np.broadcast_to(data, (n, *data.shape)), rows, target.uses_ranks)
     less_two = _without(less_one, partners - (partners > rows), target.uses_ranks)
@@ -126,8 +156,9 @@ def _influences(target: BaseTarget, data: Numbers, points: Points) -> tuple[Floa
     )
     variance = (n - 1) * one.var(axis=0).sum()
     excess = ((n - 2) * two - (n - 1) * (one + one[partners])).var(axis=0).sum() / 2
-    kept = max(1 - excess / variance, 0.5) if variance else 1
-    return estimate, (one.mean(axis=0) - one) * ((n - 1) * math.sqrt(kept))
+    if excess >= variance:
+        return None
+    return (one.mean(axis=0) - one) * ((n - 1) * math.sqrt(variance / (variance + excess)))
 
 
 def _without(windows: Numbers, rows: Integers, are_ranks: bool) -> Numbers:

@@ -10,11 +10,21 @@ from seqcop.comparison._samples import Samples
 from seqcop.core._diagnostics import Diagnostic, some
 from seqcop.core._errors import warn
 from seqcop.core._types import Floats, Integers
-from seqcop.preparation._model import FEWEST_IN_REGIME, MOST_BREAKS
+from seqcop.preparation._model import (
+    FEWEST_IN_REGIME,
+    MOST_BREAKS,
+    SEASON,
+    SHIFT,
+    TREND,
+    FitOptions,
+)
 from seqcop.preparation._prepare import prepared_panel
 from seqcop.preparation._screening import prices_in
 
 _FEWEST_TIED = 3
+# A step that one sample gets and the other does not is itself a difference. So memory stays in,
+# which a short sample would hide, and the other steps need more evidence than usual.
+_CAUTIOUS = FitOptions(SEASON | TREND | SHIFT, penalty=4.0)
 
 
 def prepared(

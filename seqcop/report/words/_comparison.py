@@ -1,0 +1,147 @@
+"""The verdict of `compare`, and what it shares with that of `joint_probability`."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from seqcop.report._parts import Block, Caution, Table, Verdict
+from seqcop.report._reading import by_target, cell_dims, significant, unit, with_adjusted
+from seqcop.report._text import counted, interval_name, listing, name, numbers, pvalue_text
+from seqcop.report.words._limits import qualified
+from seqcop.report.words._phrases import (
+    evidence,
+    false_discovery_rate,
+    masked,
+    not_tested,
+    subject,
+    where,
+)
+from seqcop.report.words._regions import cell_name, of_field, regions
+
+MOST_LISTED = 12
+_USUAL = {"gaussian", "copula"}
+
+
+def sample_names(result: xr.Dataset) -> list[str]:
+    spans = map(name, np.atleast_1d(result.attrs["sample_rows"]))
+    labels = map(name, result["sample"].values)
+    return [
+        f"{key} ({span})" if key in "xy" else span for key, span in zip(labels, spans, strict=True)
+    ]
+
+
+def pooled_rows(result: xr.Dataset) -> list[list[str]]:
+    if "n_cells" not in result:
+        return []
+    dims = listing([name(dim) for dim in np.atleast_1d(result.attrs["pool"])])
+    weights = ", weighted by area" * (result.attrs["pool_weights"] == "area")
+    return [["pooled", f"{counted(result['n_cells'].max(), 'cell')} along {dims}{weights}"]]
+
+
+def listed_cells(result: xr.Dataset, chosen: xr.DataArray) -> list[dict[Hashable, int]]:
+    """The places of a few chosen cells, and none of many."""
+    places = np.argwhere(chosen.values)
+    return [dict(zip(chosen.dims, at, strict=True)) for at in places] * (len(places) <= MOST_LISTED)
+
+
+def about(result: xr.Dataset) -> str:
+    """The usual targets together ask about all of the dependence."""
+    is_usual = set(np.atleast_1d(result.attrs["target"])) >= _USUAL
+    return subject(result.assign_attrs(target_label="copula") if is_usual else result)
+
+
+def _claims(result: xr.Dataset) -> tuple[str, str]:
+    """What is said where a difference was found, and where none was."""
+    (first, second), what = sample_names(result), about(result)
+    side = result.attrs["alternative"]
+    if side == "two-sided":
+        between = (
+            f"between {first} and {second}"
+            if "x" in result["sample"]
+            else f"between {second} and the {first}"
+        )
+        return (
+            f"{what} differs {between}",
+            f"No significant difference was found in {what}, {between}",
+        )
+    than = f"{side} in {second} than in {'the ' * ('x' not in result['sample'])}{first}"
+    return f"{what} is {than}", f"There is no significant evidence that {what} is {than}"
+
+
+def _interval(cell: xr.Dataset) -> str:
+    low, high = (
+        f"{float(cell[end]):z.2g}" if abs(cell[end]) < 0.01 else numbers([cell[end]])[0]
+        for end in ("low", "high")
+    )
+    return {"greater": f"{low} or more", "less": f"{high} or less"}.get(
+        cell.attrs["alternative"], f"{low} to {high}"
+    )
+
+
+def comparison(result: xr.Dataset, level: float) -> list[Block]:
+    if not result["pvalue"].count():
+        return not_tested(result)
+    if cell_dims(result):
+        return _of_cells(with_adjusted(result), level)
+    found, (positive, negative) = bool(significant(result, level)), _claims(result)
+    claim = positive[0].upper() + positive[1:] if found else negative
+    measure = name(result.attrs["measure"])
+    columns = {"": sample_names(result), "rows": [f"{int(n):,}" for n in result["n_obs"]]}
+    columns["Kendall's tau" if len(result.attrs["margins"]) == 2 else "mean Kendall's tau"] = (
+        numbers(result["tau"])
+    )
+    columns[measure] = numbers(result["estimate"])
+    size = f"{numbers([result['difference']])[0]} ({interval_name(result)}: {_interval(result)})"
+    rows = [*where(result), *pooled_rows(result), [f"difference in {measure}", size]]
+    if each := by_target(result):
+        pvalues = (f"{label}, {pvalue_text(part['pvalue_by_target'])}" for label, part in each)
+        rows.append(["each alone", "; ".join(pvalues)])
+    table = Table(list(map(list, zip(*columns.values(), strict=True))), list(columns))
+    verdict = Verdict(claim, evidence(result, level), found)
+    return qualified(result, level, verdict, table, Table(rows), *_reading(result, found))
+
+
+def _reading(result: xr.Dataset, found: bool) -> list[Block]:
+    if not found:
+        return []
+    first, second = result["estimate"].values
+    if result["low"] < 0 < result["high"] and "target" in result.dims:
+        return [
+            Caution("The strength alone does not differ clearly: the shape may, or only a part.")
+        ]
+    if max(first, second) < 0 and (result["tau"] < 0).all():
+        strength = "stronger" if second < first else "weaker"
+        return [f"The dependence is negative, so it is {strength} in {sample_names(result)[1]}."]
+    return []
+
+
+def _of_cells(result: xr.Dataset, level: float) -> list[Block]:
+    found, tested = significant(result, level), result["pvalue"].notnull()
+    total, (positive, negative) = counted(tested.sum(), unit(result)), _claims(result)
+    finding = positive[0].upper() + positive[1:] + ","
+    claim = (
+        f"{finding} in {int(found.sum()):,} of {total}"
+        if found.any()
+        else f"{negative}, in any of {total}"
+    )
+    verdict = of_field(
+        result, level, finding, Verdict(claim, false_discovery_rate(level), bool(found.any()))
+    )
+    measure, moves = name(result.attrs["measure"]), result["difference"]
+    header = [unit(result), "adjusted p", measure, f"{interval_name(result)} of the difference"]
+    lines = []
+    for at in listed_cells(result, tested) or listed_cells(result, found):
+        cell = result.isel(at)
+        pvalue, ends = (
+            f"{float(cell['pvalue_adjusted']):.2g}",
+            " to ".join(numbers(cell["estimate"])),
+        )
+        lines.append([cell_name(result, at), pvalue, ends, _interval(cell)])
+    means = " to ".join(numbers(result["estimate"].mean(cell_dims(result))))
+    rows = [*pooled_rows(result), [measure, f"{means}, on average"]]
+    if found.any():
+        rose, fell = (int((found & moved).sum()) for moved in (moves > 0, moves < 0))
+        rows.append(["each tested alone", f"greater in {rose:,} and less in {fell:,}"])
+    details = *regions(result), Table(lines, header), Table(rows + masked(result))
+    return qualified(result, level, verdict, *details)
