@@ -113,7 +113,8 @@ class Survey:
                     "prices",
                     "the values of {columns} look like prices or a trend{where}, and the method "
                     "assumes stationary series",
-                    "use differences or log returns (--transform diff or log-return)",
+                    "use `seqcop.differences(x)|--transform diff`, or for prices "
+                    "`seqcop.differences(x, 'log-return')|--transform log-return`",
                     columns=names["prices"],
                     where=where,
                 )

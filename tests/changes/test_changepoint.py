@@ -227,7 +227,7 @@ def test_the_betabinomial_multiplier_test_gets_a_warning():
 
 def test_prices_and_autocorrelated_permutations_get_a_warning():
     x = normal_rows(300)
-    with pytest.warns(SeqcopWarning, match="'0', '1' look like prices"):
+    with pytest.warns(SeqcopWarning, match=r"'0', '1' look like prices[^-]*seqcop\.differences\("):
         changepoint_test(x.cumsum(axis=0), compute=False)
     with pytest.warns(SeqcopWarning, match="autocorrelated.*permutation"):
         changepoint_test(x[1:] + x[:-1], method="permutation", compute=False)

@@ -23,6 +23,7 @@ _LIBRARIES = sys.stdlib_module_names | {
 }
 _PLAIN = {bool, int, float, complex, str, bytes, range, type(None), type(...)}
 _CLASS_PARTS = (FunctionType, staticmethod, classmethod, property, cached_property)
+_GLOBAL_GENERATOR = np.random.random.__self__  # type: ignore[attr-defined]
 _ANNOTATIONS = ("__annotate_func__", "__annotate__")  # from Python 3.14; they hold line numbers
 # Attributes that only put a computation into words, which a release or a file's path may change.
 COMMENTARY = {
@@ -112,7 +113,7 @@ class Digester:
         kind = type(value)
         if kind is np.ufunc and getattr(np, name := value.__name__, None) is value:
             return [name]
-        if hasattr(kind, "acquire") or value is np.random.mtrand._rand:
+        if hasattr(kind, "acquire") or value is _GLOBAL_GENERATOR:
             return ["shared"]  # a lock, or the generator that SciPy's distributions all hold
         if isinstance(value, pd.Index | pd.Series):
             index = value.index if isinstance(value, pd.Series) else None

@@ -9,8 +9,8 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask._task_spec import convert_legacy_graph
 from dask.blockwise import Blockwise
+from dask.core import keys_in_tasks
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Task, TaskRef
@@ -82,7 +82,7 @@ class _Source:
                 self._rules[layer.output] = layer
             else:
                 self._given.update(layer)
-        self._keys = Keys(self._given, set(self._rules))
+        self._keys: Any = Keys(self._given, set(self._rules))
 
     def behind(self, writes: dict[Any, Task]) -> dict[Any, Any]:
         tasks: dict[Any, Any] = {}
@@ -90,8 +90,8 @@ class _Source:
         while wanted:
             new = self._tasks(wanted)
             tasks |= new
-            needs = (task.dependencies for task in convert_legacy_graph(new, self._keys).values())
-            wanted = {key for keys in needs for key in keys if key not in tasks}
+            needed = keys_in_tasks(self._keys, list(new.values()))
+            wanted = {key for key in needed if key not in tasks}
         return tasks
 
     def _tasks(self, keys: set[Any]) -> dict[Any, Any]:

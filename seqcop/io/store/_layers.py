@@ -1,12 +1,13 @@
 """What one layer of a Dask graph does, told without the names that Dask gave it and its inputs."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import dask.array as da
-from dask._task_spec import convert_legacy_graph
-from dask.blockwise import Blockwise
+from dask.blockwise import Blockwise, blockwise_token
+from dask.core import istask
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Alias, DataNode, Task, TaskRef
 
@@ -62,7 +63,10 @@ class Keys:
     inputs: set[str]
 
     def __contains__(self, key: Any) -> bool:
-        return key in self.own or layer_name(key) in self.inputs
+        if isinstance(key, str | tuple | int | float):
+            with suppress(TypeError):  # what cannot be hashed is no key
+                return key in self.own or layer_name(key) in self.inputs
+        return False
 
 
 class _TaskDigester(Digester):
@@ -87,27 +91,37 @@ class _TaskDigester(Digester):
             else:
                 made = layer.io_deps.get(argument)
                 told = hashed(self(made) if made else self._reference(argument), numbered(index))
-            self._keys[f"__dask_blockwise__{i}"] = told
+            self._keys[blockwise_token(i)] = told
         new_axes = [(*numbered([axis]), self(size)) for axis, size in layer.new_axes.items()]
         return hashed(parts, sorted(new_axes), self(layer.task))
 
     def tasks(self, name: str, layer: dict[Any, Any]) -> str:
-        tasks = convert_legacy_graph(layer, Keys(layer, self._dependencies))
         outputs = sorted((key for key in layer if layer_name(key) == name), key=_index)
-        if not outputs or any(key not in tasks for key in outputs):
+        # A cluster's future stands under its own key, and its value is elsewhere.
+        if not outputs or any(isinstance(task, TaskRef) for task in layer.values()):
             raise OpaqueError
-        self._tasks = tasks
+        self._tasks = layer
         return hashed([(_index(key), self._reference(key)) for key in outputs])
 
     def _reference(self, key: Any) -> str:
         if key not in self._keys:
             if key in self._tasks:
-                self._keys[key] = self(self._tasks[key])
+                self._keys[key] = self._task(self._tasks[key])
             elif (name := layer_name(key)) in self._dependencies:
                 return f"input {self.inputs.setdefault(name, len(self.inputs))} {_index(key)}"
             else:
                 raise OpaqueError
         return self._keys[key]
+
+    def _task(self, part: Any) -> str:
+        """Dask also takes a call as a tuple, in which a key stands for its value."""
+        if type(part) is tuple and istask(part):
+            return hashed(self(part[0]), [*map(self._task, part[1:])], [])
+        if part in Keys(self._tasks, self._dependencies):
+            return self._reference(part)
+        if type(part) in (list, tuple):
+            return hashed(type(part).__name__, [*map(self._task, part)])
+        return self(part)
 
     def __call__(self, value: Any) -> str:
         match value:

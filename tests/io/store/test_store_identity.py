@@ -9,11 +9,13 @@ from functools import partial
 
 import cloudpickle
 import dask
+import dask.array as da
 import dask.hashing
 import dask.tokenize
 import numpy as np
 import pytest
 import xarray as xr
+from dask.highlevelgraph import HighLevelGraph
 from samples import field, forbid_computing, normal_rows
 from scipy import stats
 
@@ -255,3 +257,20 @@ def test_the_command_finds_its_store_under_another_path_to_the_file(tmp_path, mo
     for path in "x.csv", "./x.csv", str(tmp_path / "x.csv"):
         status = run_command(["analyze", path, "--resamples", "99", "--store", "x.zarr"])
         assert status == 0, capsys.readouterr().err
+
+
+def test_tasks_written_as_tuples_are_known_by_what_they_do(tmp_path):
+    estimate = process()["estimate"]
+    source = estimate.data.rechunk(-1)
+    (block,) = dask.core.flatten(source.__dask_keys__())
+
+    def stepped(name, function=np.add, shift=1):
+        step = (f"{name}-step", 0)
+        tasks = {step: (function, block, shift), (name, *block[1:]): (sum, [step, block])}
+        graph = HighLevelGraph.from_collections(name, tasks, [source])
+        return estimate.copy(data=da.Array(graph, name, source.chunks, dtype=float))
+
+    others = stepped("a", np.subtract), stepped("a", shift=2)
+    assert fingerprint(stepped("a")) == fingerprint(stepped("b"))
+    assert len({*map(fingerprint, (stepped("a"), *others))}) == 3
+    np.testing.assert_allclose(save(stepped("a"), tmp_path)["estimate"], 2 * estimate + 1)
