@@ -3,17 +3,21 @@
 The delays take some minutes.
 """
 
+import io
 import subprocess
 import tempfile
 import time
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from against_npcp import has_npcp
 from measure import median_seconds, rows, run_cases
 
 import seqcop
+from seqcop.cli._main import run_command
 
 LEARNING = HORIZON = 200
 SAMPLES, RESAMPLES, BATCH = 200, 199, 100
@@ -58,6 +62,26 @@ def cost(size):
         update = partial(seqcop.monitor, x[: LEARNING + done + BATCH], previous=result)
         row = processor_seconds(update) / BATCH
         print(f"a row after {done:,}: {1000 * row:.2g} ms, or 1/{test / row:,.0f} of that")
+
+
+def years(size):
+    """The command's whole update of a restarting monitor by one row, and its store."""
+    for done in size(300), size(3_000), size(30_000):
+        x = pd.DataFrame(rows(LEARNING + done + 5), columns=["a", "b"])
+        x.index = pd.date_range("1920", periods=len(x), name="date")
+        with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
+            file, store, seconds = Path(folder) / "x.csv", Path(folder) / "store", []
+            command = f"monitor {file} --store {store} --start {x.index[LEARNING].date()} --restart"
+            for stop in range(LEARNING + done + 1, len(x) + 1):
+                x[:stop].to_csv(file)
+                began = time.process_time()
+                run_command(f"{command} --target gaussian --resamples 99 --seed 0".split())
+                seconds.append(time.process_time() - began)
+            stored = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
+            sizes = (
+                f"a store of {stored / 1e3:,.0f} kB, for a file of {file.stat().st_size / 1e3:,.0f}"
+            )
+        print(f"an update after {done:,} rows: {np.median(seconds[1:]):.2f} s; {sizes}")
 
 
 def futures(samples):
@@ -108,4 +132,4 @@ def delays(size):
 
 
 if __name__ == "__main__":
-    run_cases(cost, delays)
+    run_cases(cost, years, delays)

@@ -19,7 +19,7 @@ from seqcop.panel._calendar import Clock, dates_of
 from seqcop.panel._panel import Panel
 from seqcop.panel._periods import months_of
 from seqcop.preparation._cycle import NOTICED, fit_cycle, without_cycle
-from seqcop.preparation._model import MODEL_SIZE, SEASON, STATE_SIZE, FitOptions
+from seqcop.preparation._model import MODEL_SIZE, STATE_SIZE, FitOptions
 from seqcop.preparation._options import fit_options
 from seqcop.preparation._prepare import SECONDS_PER_VALUE
 from seqcop.preparation._scores import looked_up, score_tables
@@ -33,8 +33,7 @@ _FIELDS = (
     Field("state", "", ("memory", "margin")),
     Field("seasonal", "", dtype=bool),
 )
-# In fewer years, a change or a wandering dependence would pass for a season.
-_YEARS, _YEARS_IF_SEASONAL = 8, 2
+_FEWEST_MONTHS = 24  # in fewer, a change would pass for a season
 
 
 class Preparation(NamedTuple):
@@ -133,11 +132,9 @@ def _steadied(months: Integers | None, learning: slice, found: dict[str, Any]) -
     """Given the rows' months, take out a dependence that followed them in the learning rows."""
     watched = found["values"]
     seasonal: Flags = np.zeros(len(watched), dtype=bool)
-    if months is not None:
-        years = (np.sum(np.diff(months[learning]) % 12) + 1) / 12
-        needed = np.where((found["removed"] & SEASON).any(axis=1), _YEARS_IF_SEASONAL, _YEARS)
+    if months is not None and np.sum(np.diff(months[learning]) % 12) + 1 >= _FEWEST_MONTHS:
         is_varied = np.fmax.reduce(rows := watched[:, learning], 1) > np.fmin.reduce(rows, 1)
-        if len(cells := np.flatnonzero((years >= needed) & is_varied.all(axis=1))):
+        if len(cells := np.flatnonzero(is_varied.all(axis=1))):
             columns = watched[cells].swapaxes(1, 2).reshape(-1, len(months))
             scores = looked_up(columns, score_tables(columns[:, learning]), True)
             scores = scores.reshape(len(cells), -1, len(months)).swapaxes(1, 2)

@@ -42,6 +42,8 @@ _LONG_NAMES = {
     "ar": "coefficient of the autoregression",
     "arch": "weight of the last squared shock in the variance",
     "garch": "weight of the last variance in the variance",
+    "dcc_news": "weight of the last row's product in the correlation",
+    "dcc_memory": "weight of the last correlation in the correlation",
     "n_tied": "number of tied values",
 }
 
@@ -53,6 +55,7 @@ def calibrate(
     *,
     change: float | None = None,
     at: float = 0.5,
+    wandering: bool | None = None,
     level: float = 0.05,
     samples: int = 500,
     n_resamples: int = _USUAL_RESAMPLES,
@@ -81,6 +84,9 @@ def calibrate(
         above 0.5.
     at
         The fraction of the series before that change.
+    wandering
+        Whether the correlation wanders by nature, as a stationary DCC that is fitted to the
+        innovations. By default it does where that is clearly the data's course.
     level
         The test rejects at a p-value of at most this.
     samples
@@ -96,7 +102,8 @@ def calibrate(
         `false_alarm_rate` with its exact 95% interval `false_alarm_low` to `false_alarm_high`;
         `power`, `power_low` and `power_high`; and each series' `pvalue(change, sample)`. The model
         is in `tau` and `simulated_tau` (both without seasons), the season's `period` in rows,
-        `ar(margin, lag)`, `arch`, `garch` and `n_tied`. Prepared data keep their `removed`.
+        `ar(margin, lag)`, `arch`, `garch`, `n_tied`, and for a wandering correlation `dcc_news` and
+        `dcc_memory`. Prepared data keep their `removed`.
 
     Examples
     --------
@@ -124,7 +131,7 @@ def calibrate(
         raise ValueError(f"at={at:g} leaves none of the {n} rows on one side of the change")
 
     seasons = Seasons.of(series, Clock.of(panel.labels).calendar(panel.labels))
-    model = Lookalike.fit(series, seasons)
+    model = Lookalike.fit(series, seasons, wandering)
     change = change or (_USUAL_CHANGE if model.observed_tau <= 0.5 else -_USUAL_CHANGE)
     model = model.changing(change, n_before)
     seconds = 2 * samples * settings.seconds(n, panel.d, settings.resampling.count)
@@ -176,7 +183,8 @@ def _description(model: Lookalike) -> dict[str, Any]:
     periods = np.full(len(ar), np.nan)
     if model.seasons:
         periods[model.seasons.columns] = model.seasons.periods
-    return {
+    dcc = {"dcc_news": model.dcc.news, "dcc_memory": model.dcc.memory} if model.dcc else {}
+    return dcc | {
         "tau": model.observed_tau,
         "simulated_tau": model.tau(),
         "period": ("margin", periods),

@@ -1,6 +1,5 @@
 """Pairs whose correlation takes a known course: episodes, regimes, drifts, or wandering."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -8,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from seqcop.core._types import Floats
+from seqcop.validity._dcc import Dcc
 from seqcop.validity._raw_series import garch, student
 from seqcop.validity._simulate import Sample
 
@@ -41,14 +41,7 @@ def _arch(normals: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _dcc(normals: Floats, rng: np.random.Generator) -> Floats:
-    """Engle's dynamic conditional correlation (0.03, 0.96), around 0.4."""
-    first, second, across, found = 1.0, 1.0, 0.4, []
-    for a, other in normals.tolist():
-        found.append(r := across / math.sqrt(first * second))
-        b = r * a + math.sqrt(1 - r * r) * other
-        first, second = 0.01 + 0.03 * a * a + 0.96 * first, 0.01 + 0.03 * b * b + 0.96 * second
-        across = 0.004 + 0.03 * a * b + 0.96 * across
-    return np.array(found)
+    return Dcc(np.array([[1, 0.4], [0.4, 1]]), 0.03, 0.96).correlated(normals)[1]
 
 
 Designs = dict[str, tuple[int, Correlations]]

@@ -13,6 +13,10 @@ from seqcop.core.ranks._ranks import rank_rows
 from seqcop.core.ranks._series import RankedSeries, rank_series
 from seqcop.core.resampling._streams import Purpose, generator
 from seqcop.core.smoothing._smoothings import Beta
+from seqcop.stability._blocks import link_blocks
+from seqcop.stability._course import course_of
+from seqcop.stability._partition import best_partition
+from seqcop.validity._dcc import Dcc
 from seqcop.validity._seasons import Seasons
 from seqcop.validity._serial import SerialModel
 from seqcop.validity._simulate import Sample
@@ -25,6 +29,8 @@ _PILOT_VALUES = 60_000
 class Lookalike:
     """Innovations from their empirical beta copula drive each column's serial model.
 
+    Where their correlation wanders, they pass through a `dcc` first.
+
     After `n_before` rows a changed series blends its innovations with normal ones that are equal
     in all columns (`blend` > 0), or as opposed as they can be (`blend` < 0).
     """
@@ -35,11 +41,15 @@ class Lookalike:
     seed: int
     observed_tau: float  # of the data, less their seasons
     seasons: Seasons | None = None
+    dcc: Dcc | None = None
     n_before: int = 0
     blend: float = 0.0
 
     @classmethod
-    def fit(cls, series: RankedSeries, seasons: Seasons | None = None) -> "Lookalike":
+    def fit(
+        cls, series: RankedSeries, seasons: Seasons | None = None, wandering: bool | None = None
+    ) -> "Lookalike":
+        """By default, the correlation is `wandering` if that is its likeliest course by far."""
         values = np.sort(series.values, axis=0)
         if seasons:
             series = rank_series(seasons.removed_from(series.values), series.seed, 0)
@@ -47,7 +57,14 @@ class Lookalike:
         columns = tuple(SerialModel.fit(column) for column in scores)
         innovations = [model.innovations(z) for model, z in zip(columns, scores, strict=True)]
         ranks = rank_rows(np.column_stack(innovations))
-        return cls(values, ranks, columns, series.seed, mean_tau(series.ranks), seasons)
+        if wandering is None:
+            blocks = link_blocks(ranks)
+            wandering = course_of(blocks, best_partition(blocks)).name == "wandering"
+        dcc = None
+        if wandering:
+            dcc = Dcc.fit(scores := ndtri(ranks / (series.n + 1)))
+            ranks = rank_rows(dcc.innovations(scores))
+        return cls(values, ranks, columns, series.seed, mean_tau(series.ranks), seasons, dcc)
 
     def __call__(self, change: float, rng: Any) -> Sample:
         n = len(self.sorted_values)
@@ -76,6 +93,7 @@ class Lookalike:
     def _latent(self, n: int, n_before: int, blend: float, rng: np.random.Generator) -> Floats:
         draws = Beta().sampler(self.innovation_ranks)(_BURN_IN + n, rng)
         innovations = ndtri(draws.clip(1e-16, 1 - 1e-16))
+        innovations = self.dcc.correlated(innovations)[0] if self.dcc else innovations
         after = innovations[_BURN_IN + n_before :]
         if blend:
             after *= np.sqrt(1 - abs(blend))

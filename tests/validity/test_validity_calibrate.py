@@ -9,6 +9,7 @@ from seqcop import SeqcopWarning
 from seqcop.core._calendar import Calendar
 from seqcop.core.ranks._series import rank_series
 from seqcop.validity import calibrate, simulate
+from seqcop.validity._dcc import Dcc
 from seqcop.validity._lookalike import Lookalike
 from seqcop.validity._seasons import Seasons
 
@@ -121,3 +122,29 @@ def test_calibrate_finds_a_level_that_holds_and_one_that_does_not():
 def test_bad_input_is_named(x, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         calibrate(x, **options)
+
+
+def test_a_dcc_is_its_recursion_and_can_be_undone():
+    model, noise = (
+        Dcc(0.4 + 0.6 * np.eye(3), 0.05, 0.9),
+        np.random.default_rng(0).normal(size=(50, 3)),
+    )
+    q, expected = model.mean, []
+    for row in noise:
+        expected.append(np.linalg.cholesky(q / np.sqrt(np.outer(*[q.diagonal()] * 2))) @ row)
+        q = 0.05 * model.mean + 0.05 * np.outer(expected[-1], expected[-1]) + 0.9 * q
+    np.testing.assert_allclose(model.correlated(noise)[0], expected)
+    np.testing.assert_allclose(model.innovations(np.array(expected)), noise)
+
+
+def test_a_wandering_correlation_is_simulated_and_breaks_the_level():
+    noise = np.random.default_rng(0).normal(size=(3000, 2))
+    x = Dcc(0.4 + 0.6 * np.eye(2), 0.03, 0.96).correlated(noise)[0]
+    options = {"target": "gaussian", "method": "asymptotic", "splits": 20, "samples": 30, "rng": 0}
+    found, steady = calibrate(x, **options), calibrate(x, **options, wandering=False)
+    assert found["dcc_news"] == pytest.approx(0.03, abs=0.016)
+    assert found["dcc_news"] + found["dcc_memory"] == pytest.approx(0.99, abs=0.016)
+    assert found["false_alarm_rate"] > 0.3 > steady["false_alarm_rate"]
+    assert "wanders" in found.seqcop.summary()
+    assert "wanders" not in steady.seqcop.summary()
+    assert lookalike(noise).dcc is None

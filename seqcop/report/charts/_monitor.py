@@ -76,18 +76,19 @@ def _draw(result: xr.Dataset, panel: Axes) -> None:
     restarts, alarms = "restart" in result.attrs, _alarms(result)
     label = "threshold" if restarts else f"{percent(result.attrs['level'])} threshold"
     panel.axhline(threshold, color=ALERT, ls="--", lw=1, label=label)
+    height = 0.85 if restarts else 1  # many lines would run through the legend
     marks = {"changepoint": ("likely change", INK, ":"), "alarm": ("alarm", ALERT, "-")}
     for key, (word, ink, style) in marks.items():
         label = word if alarms.sizes["event"] > 1 else f"{word}: {when(result, result[key])}"
         for i, time in enumerate(timeline(alarms[key])):
-            panel.axvline(time, color=ink, ls=style, lw=1.2, label=None if i else label)
+            panel.axvline(time, 0, height, color=ink, ls=style, lw=1.2, label=None if i else label)
     if "alarms" in result and result["event_withdrawn"].any():
         gone = timeline(result["alarms"][result["event_withdrawn"].values])
         panel.plot(gone, [threshold] * len(gone), "x", color=ALERT, label="withdrawn alarm")
     if (is_unwatched := result["detector"].isnull().values).any():
         whole = panel.get_xaxis_transform()
         shade = {"color": INK, "alpha": 0.1, "lw": 0, "label": "learning anew"}
-        panel.fill_between(times, 0, 1, where=is_unwatched, transform=whole).set(**shade)
+        panel.fill_between(times, 0, height, where=is_unwatched, transform=whole).set(**shade)
     highest = max(threshold, float(result["detector"].max()))
     panel.set(ylim=(0, 1.05 * highest), ylabel="detector")
     legend(panel)

@@ -126,7 +126,10 @@ def calibration(result: xr.Dataset, level: float) -> list[Block]:
         verdict = "The test rejects too often on such series: its p-values are too small."
     elif result["false_alarm_high"] < level:
         verdict = "The test is conservative on such series: its p-values are too large."
-    margins = result.isel(margin=slice(_MOST_MARGINS))
+    margins, wandering = result.isel(margin=slice(_MOST_MARGINS)), []
+    if "dcc_news" in result:
+        weights = f"{float(result['dcc_news']):g} {float(result['dcc_memory']):.3g}"
+        wandering = [f"  a correlation that wanders by nature: DCC {weights}"]
     return [
         Verdict(
             f"The test at the {percent(level)} level on series like {margin_names(result)} "
@@ -138,6 +141,7 @@ def calibration(result: xr.Dataset, level: float) -> list[Block]:
         verdict,
         f"Simulated with Kendall's tau {float(result['simulated_tau']):.2f} "
         f"(the data have {float(result['tau']):.2f}), and",
+        *wandering,
         *(_serial_model(margins.isel(margin=j)) for j in range(margins.sizes["margin"])),
     ]
 
