@@ -88,7 +88,7 @@ def field_variables(
     found = field_test(cells, sums, families, pvalues.data, count, method.level)
     if "region" not in found.variables:
         return found.variables
-    return found.variables | described_regions(cells, method, kept, found.verdict)
+    return found.variables | described_regions(cells, pvalues.sizes, method, kept, found.verdict)
 
 
 def families_of(sizes: Integers, min_size: int) -> list[Family]:

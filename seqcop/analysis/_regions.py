@@ -1,10 +1,11 @@
 """Each region's course and date from its cells' mean, and then its cells' taus around that date."""
 
+import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -55,14 +56,18 @@ class Kept(NamedTuple):
             present = ranks[i, : block.n[i]].copy()
             ranks[i] = 0
             ranks[i, block.rows[i, : block.n[i]]] = present
+        ranks[block.status != Status.OK] = 0
         return cls(ranks, block.cells, block.seed)
 
-    def parts(self, regions: list[Region]) -> Iterator[tuple[int, RankedBlock, Flags, Floats]]:
-        """For each region that has cells here: its index, and their pair, rows and areas."""
-        pairs = all_pairs(self.ranks.shape[-1])
+    def parts(self, regions: list[Region], members: int) -> Iterator[tuple[int, RankedBlock, Flags, Floats]]:
+        """For each region that has cells here: its index, and their pair, rows and areas.
+
+        So many `members` in a row are pooled into one cell of the map.
+        """
+        pairs, own = all_pairs(self.ranks.shape[-1]), self.streams // members
         for index, region in enumerate(regions):
-            places = region.cells.searchsorted(self.streams).clip(max=len(region.cells) - 1)
-            if (here := region.cells[places] == self.streams).any():
+            places = region.cells.searchsorted(own).clip(max=len(region.cells) - 1)
+            if (here := (region.cells[places] == own) & self.ranks.any(axis=(1, 2))).any():
                 ranks = self.ranks[here][..., pairs[region.layer]]
                 block = rank_block(np.where(ranks, ranks, np.nan), self.seed, self.streams[here])
                 yield index, block, ranks[..., 0] > 0, region.areas[places[here]]
@@ -79,23 +84,26 @@ class Change(NamedTuple):
 
 
 def described_regions(
-    cells: Cells, method: Method, kept: Stage, verdict: Stage
+    cells: Cells, sizes: Mapping[Any, int], method: Method, kept: Stage, verdict: Stage
 ) -> dict[str, xr.Variable]:
     """Every cell holds its region's description, so that any part of the map keeps it."""
-    panel = cells.panel
+    panel, count = cells.panel, math.prod(sizes.values())
+    members = cells.count // count
     regions = apply("found", _regions, verdict)
     months = months_of(panel.labels)
     is_seasonal = months is not None and np.count_nonzero(np.diff(months) < 0) >= _FEWEST_YEARS
-    each = apply("rows", _row_sums, kept, regions, cells.constant(months if is_seasonal else None))
-    sums = cells.pool("region_rows", np.add, each)
+    inputs = kept, regions, cells.constant(months if is_seasonal else None)
+    sums = cells.pool("region_rows", np.add, apply("rows", partial(_row_sums, members), *inputs))
     describe = partial(_changes, method.options.get("min_size"), method.confidence_level)
     changes = apply("region_changes", describe, regions, sums)
-    taus = cells.pool("all_taus", operator.add, apply("region_taus", _taus, kept, regions, changes))
-    fields = apply("region_fields", partial(_fields, cells.count), regions, changes, taus)
-    variables = over_cells(cells, fields, _FIELDS) | over_cells(cells, fields, [_COURSE], _NAMES)
+    each = apply("region_taus", partial(_taus, members), kept, regions, changes)
+    taus = cells.pool("all_taus", operator.add, each)
+    fields = apply("region_fields", partial(_fields, count, members), regions, changes, taus)
+    spread = partial(over_cells, cells, sizes, fields)
+    variables = spread(_FIELDS) | spread([_COURSE], _NAMES)
     if panel.d > 2:
         pairs = [" ~ ".join(pair) for pair in combinations(panel.margin_names, 2)]
-        variables |= over_cells(cells, fields, [_PAIR], pairs)
+        variables |= spread([_PAIR], pairs)
     return variables
 
 
@@ -103,10 +111,10 @@ def _regions(verdict: Verdict) -> list[Region]:
     return verdict.regions
 
 
-def _row_sums(kept: Kept, regions: list[Region], months: Integers | None) -> Floats:
+def _row_sums(members: int, kept: Kept, regions: list[Region], months: Integers | None) -> Floats:
     """(region, 2, time): of the cells' areas, and of those times their influences on Fisher's z."""
     sums = np.zeros((len(regions), 2, kept.ranks.shape[1]))
-    for index, block, present, areas in kept.parts(regions):
+    for index, block, present, areas in kept.parts(regions, members):
         values = np.array([present, levelled_influences(block, [0, 1], months)[0]], np.float64)
         sums[index] = np.rint(values * areas[:, None] / _GRAIN).sum(axis=1)
     return sums
@@ -139,31 +147,30 @@ def _changes(
     return changes
 
 
-def _taus(
-    kept: Kept, regions: list[Region], changes: list[Change]
-) -> list[tuple[Integers, Floats]]:
-    """Cells' numbers, and their (side, cell) taus and counts of rows."""
+def _taus(members: int, kept: Kept, regions: list[Region], changes: list[Change]) -> list[Floats]:
+    """Cells' numbers, their taus on each side, and the rows of the shorter side."""
     found = []
-    for index, block, present, _ in kept.parts(regions):
+    for index, block, present, _ in kept.parts(regions, members):
         ends = np.array([present[:, :end].sum(axis=1) for end in changes[index].ends])
         taus = [block.taus(*ends[side : side + 2])[1] for side in range(2)]
-        found.append((block.cells, np.array([taus, np.diff(ends, axis=0)])))
+        found.append(np.array([block.cells, *taus, np.diff(ends, axis=0).min(axis=0)]))
     return found
 
 
 def _fields(
-    count: int, regions: list[Region], changes: list[Change], found: list[tuple[Integers, Floats]]
+    count: int, members: int, regions: list[Region], changes: list[Change], found: list[Floats]
 ) -> dict[str, Floats]:
     fields = {field.name: np.full(count, np.nan) for field in (*_FIELDS, _COURSE, _PAIR)}
-    taus, rows = each = np.full((2, 2, count), np.nan)
-    for cells, values in found:
-        each[..., cells] = values
-    fields["region_tau_change"] = taus[1] - taus[0]
+    # Only cells with both sides count, or a late start would pass for a change.
+    each = np.hstack([np.empty((4, 0)), *found])
+    each = each[:, ~np.isnan(each).any(axis=0)]
+    numbers, before, after, rows = each[:, each[0].argsort()]
+    places = numbers.astype(np.intp) // members
+    sums = np.array([np.bincount(places, rows * part, count) for part in (before, after, 1)])
+    fields["region_tau_change"] = (sums[1] - sums[0]) / np.where(sums[2], sums[2], np.nan)
     for region, change in zip(regions, changes, strict=True):
-        # Only cells with both sides count, or a late start would pass for a change.
-        both = np.nan_to_num(rows[:, region.cells].min(axis=0) + 0 * taus[:, region.cells].sum(0))
-        weights = region.areas * both
-        means = np.nan_to_num(taus[:, region.cells]) @ weights / (weights.sum() or np.nan)
+        *totals, weight = sums[:, region.cells] @ region.areas
+        means = np.divide(totals, weight or np.nan)
         values = {
             "changepoint": change.ends[1],
             "changepoint_low": change.low,

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from seqcop.changes._adjustment import adjusted
 from seqcop.core._types import Floats, Integers
 from seqcop.core.resampling._multipliers import draw_multipliers, draw_permutations
 from seqcop.core.resampling._streams import BLOCK
-from seqcop.execution._block import as_range
+from seqcop.execution._block import Block, as_range
 from seqcop.execution._executor import Cells, Field
 from seqcop.execution._sizes import part_count, task_seconds
 from seqcop.execution._stages import Stage, apply, cut, reduce
@@ -54,7 +54,7 @@ class FieldTest(NamedTuple):
     variables: dict[str, xr.Variable]
 
 
-def summed(influences: Floats, bins: Integers, count: int, inflation: Any = 1.0) -> Sums:
+def summed(influences: Floats, bins: Integers, count: int) -> Sums:
     """From (cell, layer, row) influences, and the (cell, row) bins of the rows, or -1 if void."""
     cells, layers, _ = influences.shape
     slots = (bins % (count + 1) + (count + 1) * np.arange(cells)[:, None]).ravel()
@@ -64,7 +64,7 @@ def summed(influences: Floats, bins: Integers, count: int, inflation: Any = 1.0)
         return sums.reshape(cells, count + 1)[:, :-1].astype(np.float32)
 
     values = np.stack([total(influences[:, layer].ravel()) for layer in range(layers)], axis=1)
-    return Sums(values, total(None), np.broadcast_to(inflation, cells))
+    return Sums(values, total(None))
 
 
 def field_test(
@@ -82,43 +82,62 @@ def field_test(
 
     Those share the level with the maps, which get `count` replicates: Simes's p-value for any cell
     sees a lone cell, and any kind of change. No cell or region counts unless the field does, so
-    that all findings together have one chance of a false alarm.
+    that all findings together have one chance of a false alarm. The cells' last dimensions are
+    pooled, if `pvalues` lacks them.
     """
-    panel = cells.panel
-    sizes = dict(zip(panel.cell_dims, panel.cell_shape, strict=True))
-    numbers = cells.given(np.arange(cells.count).reshape(panel.cell_shape))
-    gathered = cells.pool("gathered", operator.add, apply("numbered", _numbered, numbers, sums))
-    places = cells.constant((panel.cell_coords, pooling_of(panel, panel.cell_dims).weights.ravel()))
+    panel, kept = cells.panel, pvalues.ndim
+    sizes = dict(zip(panel.cell_dims[:kept], pvalues.shape, strict=True))
+    weights = pooling_of(panel, panel.cell_dims).weights
+    areas = weights.reshape(pvalues.size, -1).mean(axis=1)
+    if pooled := panel.cell_dims[kept:]:
+        each = cells.map("weighted", partial(_pooled, kept), sums, cells.given(weights))
+        sums = cells.pool("pooled", _plus, each, pooled)
+    cuts = dict(list(cells.blocks.cuts.items())[:kept])
+    numbers = cut(np.arange(pvalues.size).reshape(pvalues.shape), cuts, True, lazy=cells.is_lazy)
+    gathered = reduce("gathered", operator.add, apply("numbered", _numbered, numbers, sums), [*cuts])
     ready = partial(_maps, tuple(families), Scheme(flips, one_sided), sizes)
-    maps = apply("maps", ready, gathered, places)
-    seconds = _SECONDS * cells.count * count * sum(len(each.contrasts) for each in families)
+    maps = apply("maps", ready, gathered, cells.constant((panel.cell_coords, areas)))
+
+    seconds = _SECONDS * pvalues.size * count * sum(len(each.contrasts) for each in families)
     chunk = BLOCK * math.ceil(count / part_count(seconds, task_seconds(seconds)) / BLOCK)
     chunks = cells.numbered("replicate", count, chunk)
     parts = apply("replicates", partial(_replicated, cells.seed), maps, chunks)
     replicates = reduce("joined", operator.add, parts, ["replicate"])
     own = cut(pvalues, {}, False, lazy=cells.is_lazy)
     verdict = apply("verdict", partial(_verdict, level), maps, replicates, own)
+
     fields = apply("field", _fields, verdict)
-    has_regions = has_neighbours(places_of(panel.cell_coords, sizes))
-    variables = over_cells(cells, fields, [ADJUSTED, *[_REGION, _REGION_PVALUE] * has_regions])
-    whole = FIELD_PVALUE._replace(attrs={"cells": cells.count})  # to tell a part from the whole
+    of_regions = [_REGION, _REGION_PVALUE] * has_neighbours(places_of(panel.cell_coords, sizes))
+    whole = FIELD_PVALUE._replace(attrs={"cells": pvalues.size})  # to tell a part from the whole
+    variables = over_cells(cells, sizes, fields, [ADJUSTED, *of_regions])
     return FieldTest(verdict, cells.variables(fields, [whole]) | variables)
 
 
 def over_cells(
-    cells: Cells, stage: Stage, fields: Iterable[Field], labels: Any = None
+    cells: Cells, sizes: Mapping[Any, int], stage: Stage, fields: list[Field], labels: Any = None
 ) -> dict[str, xr.Variable]:
-    """As `cells.variables`, from one piece that holds all cells."""
-    axes = {f"axis_{i}_": size for i, size in enumerate(cells.panel.cell_shape)}
+    """As `cells.variables`, from one piece that holds all of a map of these sizes."""
+    axes = {f"axis_{i}_": size for i, size in enumerate(sizes.values())}
     along = (field._replace(dims=tuple(axes)) for field in fields)
     return {
-        name: xr.Variable(cells.panel.cell_dims, variable.data, variable.attrs)
+        name: xr.Variable(tuple(sizes), variable.data, variable.attrs)
         for name, variable in cells.variables(stage, along, axes, labels).items()
     }
 
 
+def _pooled(kept: int, block: Block, sums: Sums, weights: Floats) -> Sums:
+    """In double precision, which adds single ones in any order to the same."""
+    shape = math.prod(block.shape[:kept]), -1
+    weighted = ((part.T * weights.astype(np.float32)).T for part in sums)
+    return Sums(*(part.reshape(*shape, *part.shape[1:]).sum(axis=1, dtype=float) for part in weighted))
+
+
+def _plus(first: Sums, second: Sums) -> Sums:
+    return Sums(*map(np.add, first, second))
+
+
 def _numbered(numbers: Integers, sums: Sums) -> list[tuple[Integers, Sums]]:
-    return [(numbers, sums)]
+    return [(numbers.ravel(), sums)]
 
 
 def _maps(
@@ -130,9 +149,8 @@ def _maps(
 ) -> Maps:
     """The cells in row order, so that no sum depends on how they were cut up."""
     numbers, parts = zip(*blocks, strict=True)
-    order = np.concatenate(numbers).argsort()
-    sums = Sums(*(np.concatenate(each)[order] for each in zip(*parts, strict=True)))
-    coords, areas = places
+    order, (coords, areas) = np.concatenate(numbers).argsort(), places
+    sums = Sums(*(np.concatenate(each, dtype=np.float32)[order] for each in zip(*parts, strict=True)))
     return maps_of(sums, families, areas, neighbours(coords, sizes), scheme)
 
 
@@ -148,7 +166,7 @@ def _replicated(seed: int, maps: Maps, numbers: Integers) -> list[Floats]:
 def _verdict(level: float, maps: Maps, replicates: list[Floats], pvalues: Floats) -> Verdict:
     each = adjusted(np.ravel(pvalues))
     if not replicates:
-        return Verdict(np.nan, each, [])
+        return Verdict(np.fmin.reduce(each), each, [])
     null = Null(maps, np.concatenate(replicates, axis=-1))
     of_maps = null.pvalues(null.observed).min() / (1 - CELLS_SHARE)
     pvalue = min(np.fmin(of_maps, np.fmin.reduce(each) / CELLS_SHARE), 1.0)

@@ -16,7 +16,7 @@ from seqcop.core.ranks._series import RankedBlock
 from seqcop.stability._scores import normal_scores
 from seqcop.stability._series import equally_long
 
-_ROWS_PER_DEGREE, _DEGREE = 16, 3
+_FEWEST_ROWS, _ROWS_PER_DEGREE, _DEGREE = 8, 16, 3
 
 
 def levelled_influences(
@@ -28,6 +28,8 @@ def levelled_influences(
     """
     influences, counted = np.zeros(block.rows.shape, np.float32), np.zeros(block.rows.shape, bool)
     for n, cells in equally_long(block):
+        if n < _FEWEST_ROWS:
+            continue
         rows, fits, basis = _regression(n)
         ranks = np.ascontiguousarray(block.ranks[cells, :n][..., pair], np.int32)
         values = np.empty((len(cells), len(rows)), np.float32)

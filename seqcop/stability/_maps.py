@@ -28,13 +28,11 @@ _MOST_VALUES = 2**23  # of the maps that are made at once
 class Sums(NamedTuple):
     """(cell, layer, bin) sums of centred influences, and the (cell, bin) `counts` of their rows.
 
-    A layer is a quantity, such as a pair's correlation. Memory raises the variance of a contrast
-    by a cell's `inflation`. A cell that counts no rows is masked.
+    A layer is a quantity, such as a pair's correlation. A cell that counts no rows is masked.
     """
 
     values: Floats
     counts: Floats
-    inflation: Floats
 
 
 class Family(NamedTuple):
@@ -88,7 +86,7 @@ def maps_of(
     """`graph` links neighbours. Without one, cells are neither smoothed nor joined."""
     usable, filled = sums.counts.any(axis=1), sums.counts.any(axis=0)
     values = sums.values[usable][..., filled].astype(np.float32, copy=False)
-    scales = [Sums(values, sums.counts[usable][:, filled], sums.inflation[usable])]
+    scales = [Sums(values, sums.counts[usable][:, filled])]
     if graph is not None:
         graph = graph[usable][:, usable]
         scales.append(Sums(*(smoothed(part, graph) for part in scales[0])))
@@ -98,10 +96,9 @@ def maps_of(
     contrasts = _of_length_one(contrasts, centre).astype(np.float32)
     units = np.stack([_of_length_one(scale.values, centre).transpose(1, 2, 0) for scale in scales])
     units *= np.sqrt(free)
-    variances = [_variances(contrasts, scale.counts) if centre else 1 for scale in scales]
     observed = contrasts @ units
-    for values, variance, scale in zip(observed, variances, scales, strict=True):
-        values /= np.sqrt(variance * scale.inflation)
+    if centre:
+        observed /= np.sqrt([_variances(contrasts, scale.counts) for scale in scales])[:, None]
     kinds = _WEIGHTS if graph is not None else _WEIGHTS[:_CLUSTERS]
     return Maps(
         usable,
