@@ -101,7 +101,9 @@ def each_test(result: xr.Dataset, found: xr.DataArray, only_found: bool = False)
     places = np.argwhere(shown.values)
     if not len(places) or (len(places) > _MOST_LISTED and not is_named):
         return []
-    order = np.argsort(result["pvalue"].values[shown.values], kind="stable")[:_MOST_LISTED]
+    keys = [~found if "pair" in found.dims else result["pvalue"]]  # pairs tie at the least p-value
+    keys = [-abs(after - before) for _, (before, after) in measures(result)[:1]] + keys
+    order = np.lexsort([key.values[shown.values] for key in keys])[:_MOST_LISTED]
     rows = [_row(result, found, dict(zip(found.dims, at, strict=True))) for at in places[order]]
     columns = [key for key in rows[0] if any(row[key] for row in rows)]
     columns = [key for key in columns if key != "verdict" or shows_all or "finding" in result]
