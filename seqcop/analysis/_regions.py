@@ -59,7 +59,9 @@ class Kept(NamedTuple):
         ranks[block.status != Status.OK] = 0
         return cls(ranks, block.cells, block.seed)
 
-    def parts(self, regions: list[Region], members: int) -> Iterator[tuple[int, RankedBlock, Flags, Floats]]:
+    def parts(
+        self, regions: list[Region], members: int
+    ) -> Iterator[tuple[int, RankedBlock, Flags, Floats]]:
         """For each region that has cells here: its index, and their pair, rows and areas.
 
         So many `members` in a row are pooled into one cell of the map.
@@ -94,7 +96,7 @@ def described_regions(
     is_seasonal = months is not None and np.count_nonzero(np.diff(months) < 0) >= _FEWEST_YEARS
     inputs = kept, regions, cells.constant(months if is_seasonal else None)
     sums = cells.pool("region_rows", np.add, apply("rows", partial(_row_sums, members), *inputs))
-    describe = partial(_changes, method.options.get("min_size"), method.confidence_level)
+    describe = partial(_changes, method.settings.shortest_side, method.confidence_level)
     changes = apply("region_changes", describe, regions, sums)
     each = apply("region_taus", partial(_taus, members), kept, regions, changes)
     taus = cells.pool("all_taus", operator.add, each)
@@ -121,10 +123,7 @@ def _row_sums(members: int, kept: Kept, regions: list[Region], months: Integers 
 
 
 def _changes(
-    min_size: int | None,
-    confidence_level: float,
-    regions: list[Region],
-    sums: Floats,
+    min_size: int, confidence_level: float, regions: list[Region], sums: Floats
 ) -> list[Change]:
     changes = []
     for region, (areas, influences) in zip(regions, sums, strict=True):
@@ -134,7 +133,9 @@ def _changes(
         partition = best_partition(blocks, changed=True, min_size=min_size)
         course = course_of(blocks, partition, changed=True).name
         if course == "drift":  # one split shows its whole size better than any of many
-            partition = best_partition(blocks, changed=True, min_size=len(rows) // 3 + 1)
+            partition = best_partition(
+                blocks, changed=True, min_size=max(min_size, len(rows) // 3 + 1)
+            )
         cuts, low, high = dated(blocks, partition, confidence_level, min_size)
         ends = np.array([0, *cuts, len(rows)])
         # An episode's change opens the regime that stands out; a step's parts the rows best.

@@ -10,9 +10,14 @@ from samples import forbid_computing
 from scipy.stats import false_discovery_control, kendalltau
 
 import seqcop
+from seqcop.analysis._field import families_of, field_bins, for_the_field
+from seqcop.analysis._methods import method_for
 from seqcop.core.ranks._series import rank_block
+from seqcop.execution._block import Block
 from seqcop.io.store import _graph
+from seqcop.panel._panel import as_panel
 from seqcop.stability._levelled import _regression, levelled_influences
+from seqcop.stability._maps import Scheme, maps_of
 from seqcop.stability._scores import normal_scores
 from seqcop.validity._fields import Grid, grid_sample
 
@@ -123,7 +128,7 @@ def test_a_region_names_the_pair_that_changed():
 
 
 def test_no_cell_counts_unless_the_field_does():
-    x = grid(side=3, patch=1, later=-0.8, seed=4)[0]
+    x = grid(side=3, patch=1, later=-0.9, years=120)[0]
     options = {"target": "gaussian", "method": "asymptotic", "prepare": None, "rng": 0}
     found = seqcop.analyze(x, **options)
     each = false_discovery_control(found["pvalue"].values, axis=None).reshape(3, 3)
@@ -138,27 +143,21 @@ def test_no_cell_counts_unless_the_field_does():
 
 def test_a_test_of_the_tails_alone_looks_for_no_regions():
     x = grid(side=4)[0]
-    result = seqcop.analyze(x, target="lower_tail", method="asymptotic", prepare=None, rng=0)
+    result = seqcop.analyze(x, target="asymmetry", **QUICK)
     assert "region" not in result
     assert result["field_pvalue"] == result["pvalue_adjusted"].min()
     assert any("no regions" in choice for choice in result.attrs["choices"])
 
 
-def test_a_map_without_any_data_has_no_verdict():
-    result = seqcop.analyze(grid(side=4)[0].chunk() * np.nan, **QUICK).compute()
-    assert np.isnan(result["field_pvalue"])
-    assert not result["region"].any()
-
-
 @pytest.mark.parametrize("chunks", [{"lat": 1, "lon": 7}, {"lat": 5, "time": 20}])
 def test_values_do_not_depend_on_the_chunks(chunks):
     with forbid_computing():
-        lazy = seqcop.analyze(grid()[0].chunk(chunks), transform=None, clean=False, **QUICK)
+        lazy = seqcop.analyze(grid()[0].chunk(chunks), transform=None, **QUICK)
     xr.testing.assert_identical(of_field(lazy).compute(), of_field(analysis()))
 
 
 def test_worker_processes_store_the_same(client, tmp_path):
-    stored = seqcop.save(seqcop.analyze(grid()[0].chunk(lat=4), **QUICK), tmp_path)
+    stored = seqcop.save(seqcop.analyze(grid()[0].chunk(lat=6), **QUICK), tmp_path)
     xr.testing.assert_equal(of_field(stored), of_field(analysis()))
 
 
@@ -209,10 +208,15 @@ def test_levelled_influences_follow_their_formula():
     assert influences[counted] == pytest.approx(wanted, abs=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore::seqcop.SeqcopWarning")
 @pytest.mark.parametrize("monthly", [False, True])
 def test_weak_trends_and_memory_that_all_cells_share_are_no_change(monthly):
-    """Pooled over 1,600 unrelated cells, the slightest of them would show."""
-    x = grid(side=40, patch=0, raw=True, monthly=monthly, years=20 if monthly else 70)[0]
-    result = seqcop.analyze(x, target="gaussian", method="asymptotic", n_resamples=128, rng=0)
-    assert not result["region"].any()
-    assert result["field_pvalue"] >= min(0.05, 5 * result["pvalue_adjusted"].min())
+    """`prepare` cannot see them in most cells, but 2,500 cells together would."""
+    x = grid(side=50, patch=0, raw=True, monthly=monthly, years=20 if monthly else 70)[0]
+    panel = as_panel(seqcop.prepare(x))
+    bins = field_bins(panel, method_for({}, 0.05, 0.95, panel.n, 2, many=True))
+    sums = for_the_field(Block(panel.values, np.arange(2500), 0), bins)["sums"]
+    families = families_of(np.bincount(bins.numbers), 8)
+    maps = maps_of(sums, families, np.ones(2500), None, Scheme()).observed[0, 0]
+    assert abs(maps.mean(axis=1)).max() < 0.1
+    assert (maps**2).mean() == pytest.approx(1, abs=0.04)

@@ -99,7 +99,7 @@ def test_a_perfect_tau_in_a_few_rows_comes_with_a_caution():
     x = few_cells()
     x["rain"][-12:, 1, 1] = np.linspace(-2.5, 2.5, 12)[np.argsort(np.arange(12) * 5 % 12)]
     x["flow"][-12:, 1, 1] = -x["rain"][-12:, 1, 1]
-    text = seqcop.analyze(x, prepare=None, min_size=12, clean=False, rng=0).seqcop.summary()
+    text = seqcop.analyze(x, prepare=None, min_size=12, rng=0).seqcop.summary()
     assert "to -1.00 (one side has only 12 rows)" in text
     assert "In 1 cell that changed, one side has under 20 rows" in text
     assert "only" not in result().seqcop.summary().split("each tested alone")[0]
