@@ -89,7 +89,7 @@ def field_variables(
         _EXCEEDANCES / method.level
     )  # if asymptotic
     found = field_test(cells, sums, families, pvalues.data, count, method.level)
-    if "region" not in found.variables:
+    if "region_pvalue" not in found.variables:
         return found.variables
     return found.variables | described_regions(cells, pvalues.sizes, method, kept, found.verdict)
 

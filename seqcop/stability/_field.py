@@ -35,6 +35,7 @@ CELLS_SHARE = 0.2  # of the level, for the cells' own tests
 FIELD_PVALUE = Field("field_pvalue", "p-value of a change anywhere among the cells")
 ADJUSTED = Field("pvalue_adjusted", "p-value adjusted for the false discovery rate")
 _REGION = Field("region", "number of the cell's significant region, or 0", dtype=np.int32)
+REGION_ELSE = "region_number"  # where the user's own cells have a "region"
 _REGION_PVALUE = Field("region_pvalue", "p-value of a change somewhere in the cell's region")
 _SECONDS = 5e-9  # for one cell of one map
 
@@ -94,7 +95,9 @@ def field_test(
         sums = cells.pool("pooled", _plus, each, pooled)
     cuts = dict(list(cells.blocks.cuts.items())[:kept])
     numbers = cut(np.arange(pvalues.size).reshape(pvalues.shape), cuts, True, lazy=cells.is_lazy)
-    gathered = reduce("gathered", operator.add, apply("numbered", _numbered, numbers, sums), [*cuts])
+    gathered = reduce(
+        "gathered", operator.add, apply("numbered", _numbered, numbers, sums), [*cuts]
+    )
     ready = partial(_maps, tuple(families), Scheme(flips, one_sided), sizes)
     maps = apply("maps", ready, gathered, cells.constant((panel.cell_coords, areas)))
 
@@ -110,6 +113,8 @@ def field_test(
     of_regions = [_REGION, _REGION_PVALUE] * has_neighbours(places_of(panel.cell_coords, sizes))
     whole = FIELD_PVALUE._replace(attrs={"cells": pvalues.size})  # to tell a part from the whole
     variables = over_cells(cells, sizes, fields, [ADJUSTED, *of_regions])
+    if of_regions and "region" in {*sizes, *panel.cell_coords}:
+        variables[REGION_ELSE] = variables.pop("region")
     return FieldTest(verdict, cells.variables(fields, [whole]) | variables)
 
 
@@ -129,7 +134,9 @@ def _pooled(kept: int, block: Block, sums: Sums, weights: Floats) -> Sums:
     """In double precision, which adds single ones in any order to the same."""
     shape = math.prod(block.shape[:kept]), -1
     weighted = ((part.T * weights.astype(np.float32)).T for part in sums)
-    return Sums(*(part.reshape(*shape, *part.shape[1:]).sum(axis=1, dtype=float) for part in weighted))
+    return Sums(
+        *(part.reshape(*shape, *part.shape[1:]).sum(axis=1, dtype=float) for part in weighted)
+    )
 
 
 def _plus(first: Sums, second: Sums) -> Sums:
@@ -150,7 +157,9 @@ def _maps(
     """The cells in row order, so that no sum depends on how they were cut up."""
     numbers, parts = zip(*blocks, strict=True)
     order, (coords, areas) = np.concatenate(numbers).argsort(), places
-    sums = Sums(*(np.concatenate(each, dtype=np.float32)[order] for each in zip(*parts, strict=True)))
+    sums = Sums(
+        *(np.concatenate(each, dtype=np.float32)[order] for each in zip(*parts, strict=True))
+    )
     return maps_of(sums, families, areas, neighbours(coords, sizes), scheme)
 
 

@@ -111,6 +111,16 @@ def test_cells_without_places_get_the_fields_pvalue_alone():
     assert "No significant change" in result.isel(run=[0, 1]).seqcop.summary()
 
 
+def test_the_users_own_regions_keep_their_name():
+    x = grid()[0].stack(region=["lat", "lon"]).reset_index("region")
+    result = seqcop.analyze(x.assign_coords(region=np.arange(144) + 5), **QUICK)
+    assert result["region"].values.tolist() == [*range(5, 149)]
+    assert result["region_number"].max() == 1
+    assert "changed in 1 region" in result.seqcop.summary()
+    few = seqcop.analyze(x.isel(region=[0, 1]).assign_coords(region=[7, 8]), **QUICK)
+    assert few.seqcop.summary().startswith("No significant change")
+
+
 def test_each_member_has_its_own_regions():
     (changed, inside), steady = grid(), grid(1, patch=0)[0]
     result = seqcop.analyze(xr.concat([steady, changed], "member"), **QUICK)

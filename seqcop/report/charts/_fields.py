@@ -120,7 +120,7 @@ class Field:
         mesh = paint(values, **self.style)
         scale = colour_bar(panel, mesh, self.label) if self.values.count() else None
         found = np.zeros(values.shape, bool) if self.found is None else layout(self.found)
-        regions = np.zeros(values.shape) if self.regions is None else layout(self.regions.fillna(0))
+        regions = np.zeros(values.shape) if self.regions is None else layout(self.regions)
         if "alpha" in self.style and (found.any() or regions.any()):
             mesh.set_alpha(np.where(found | (regions > 0), 1, FADED))  # or chance would drown them
         if found.any():

@@ -12,26 +12,26 @@ from seqcop.report.charts._drawing import signed
 from seqcop.report.charts._fields import Field, map_sheet
 from seqcop.report.charts._timeline import Timeline
 from seqcop.report.words._phrases import at_date, false_discovery_rate, subject
-from seqcop.report.words._regions import of_field, region_numbers
+from seqcop.report.words._regions import of_field, regions_in
 
 _MOVE = "after less before"
 
 
 def tests(result: xr.Dataset, level: float) -> Sheet:
-    found, regions = significant(result, level), len(region_numbers(result))
+    found = significant(result, level)
     count = f"changed in {int(found.sum()):,}" if found.any() else "no significant change in any"
     count += f" of {counted(result['pvalue'].count(), unit(result))}"
     verdict = Verdict(count, false_discovery_rate(level), bool(found.any()))
     verdict = of_field(result, level, "changed", verdict)
     title = f"{capitalised(subject(result))}{at_date(result)}: {verdict.claim} ({verdict.evidence})"
-    shown = found | (result["region"] > 0) if regions else found
+    shown = found | (regions_in(result) > 0)
     result = result.assign(significant=found, any_found=shown.any())
     return map_sheet(result, title, _test_fields, shown)
 
 
 def _test_fields(result: xr.Dataset) -> dict[str, Field]:
     """In a region, a cell's change and date are those of the region's main change."""
-    pvalue, found, regions = result["pvalue"], result["significant"], result.get("region")
+    pvalue, found, regions = result["pvalue"], result["significant"], regions_in(result)
     inside = result.get("region_changepoint", xr.full_like(pvalue, np.nan)).notnull()
     masked, fields = pvalue.isnull(), {}
     for measure in measures(result)[:1]:

@@ -19,6 +19,7 @@ from seqcop.report._text import (
     span,
     when,
 )
+from seqcop.stability._field import REGION_ELSE
 
 _MOST_LISTED = 12
 _EDGES = Caution(
@@ -32,8 +33,15 @@ def places_in(result: xr.Dataset | xr.DataArray, dims: list[Hashable]) -> Places
     return places_of(coords, {dim: result.sizes[dim] for dim in dims})
 
 
+def regions_in(result: xr.Dataset) -> xr.DataArray:
+    """Each cell's region, or 0."""
+    if "region_pvalue" not in result:
+        return xr.zeros_like(result["pvalue"])
+    return result[REGION_ELSE if REGION_ELSE in result else "region"].fillna(0)
+
+
 def region_numbers(result: xr.Dataset) -> list[int]:
-    numbers = np.unique(result["region"]) if "region" in result else np.empty(0)
+    numbers = np.unique(regions_in(result))
     return [int(number) for number in numbers[numbers > 0]]
 
 
@@ -44,7 +52,7 @@ def of_field(result: xr.Dataset, level: float, finding: str, of_cells: Verdict) 
     pvalue, total = result["field_pvalue"].min(), counted(result["pvalue"].count(), unit(result))
     evidence = f"field {pvalue_text(pvalue)}, level {percent(level)}"
     if regions := region_numbers(result):
-        extent = f"{int((result['region'] > 0).sum()):,} of {total}"
+        extent = f"{int((regions_in(result) > 0).sum()):,} of {total}"
         count = f"{counted(len(regions), 'region')}, which cover{'s' * (len(regions) == 1)}"
         return Verdict(f"{finding} in {count} {extent}", evidence, True)
     if result["field_pvalue"].attrs.get("cells") != result["pvalue"].size:
@@ -70,7 +78,7 @@ def regions(result: xr.Dataset) -> list[Block]:
 
 
 def _row(result: xr.Dataset, number: int) -> dict[str, str]:
-    inside = result["region"] == number
+    inside = regions_in(result) == number
     at = dict(zip(inside.dims, np.argwhere(inside.values)[0], strict=True))
     cell = result.isel(at)
     row = {
