@@ -22,6 +22,7 @@ _CLUSTERS = 2  # the first kind of statistic that is a cluster's mass
 _WEIGHTS = np.array([0.15, 0.15, 0.2, 0.5])  # of the kinds
 _SMOOTHINGS = 3  # means over neighbours, which on a grid spread a cell over about 1.4 others
 _LEAST_SPREADS = np.array([0.03, 0.02])  # of the replicates' mean square and mean, over the cells
+_SMOOTHER = 1.1  # a plain outline fits better by this much merely by following the noise
 _MOST_VALUES = 2**23  # of the maps that are made at once
 
 
@@ -214,6 +215,7 @@ def regions_of(maps: Maps, null: Null, level: float) -> list[Region]:
             cells = joined_to(seed, sign * values > THRESHOLD, graph)
             cells = _core(cells, plain, graph) if scale else cells
             fit = plain[cells] @ maps.areas[cells] / np.sqrt(maps.areas[cells].sum())
+            fit *= _SMOOTHER if scale else 1
             extent = np.flatnonzero(maps.usable)[cells], maps.areas[cells]
             outlines.append((fit, cells, Region(*extent, pvalues[scale, family], layer, family)))
         if not outlines:

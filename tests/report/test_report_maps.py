@@ -64,7 +64,7 @@ def test_tau_stands_beside_its_change_in_colours_that_agree():
         red, _, blue, _ = panel.collections[0].to_rgba(values[inside].mean())
         assert blue > red
     label = " ".join(change.child_axes[0].get_ylabel().split())
-    assert "where tau is negative, blue is stronger" in label
+    assert "where tau < 0, blue is stronger" in label
 
 
 def test_the_outline_runs_along_the_cells_sides():

@@ -47,7 +47,7 @@ class Field:
         if not self.is_map and self.values.ndim and _is_listed(self.values):
             size = HALF[0], max(2.4, 1.5 + 0.2 * self.values.size)
         elif self.is_map and (shape := shape_on_earth(self.values)):
-            size = HALF[0], float(np.clip(0.9 + 3.1 * shape, 2.3, 4.6))
+            size = HALF[0], float(np.clip(1.2 + 3.1 * shape, 2.3, 4.9))
         return Chart(title, self.draw, size)
 
     def draw(self, panel: Axes) -> None:
@@ -111,7 +111,7 @@ class Field:
             return panel.scatter(layout.x, layout.y, size, colours, linewidths=0, **style)
 
         if not is_grid:
-            paint(np.zeros(len(values)), cmap="gray", vmin=-3, vmax=1, marker=".")
+            paint(np.where(np.isnan(values), 0, np.nan), cmap="gray", vmin=-3, vmax=1, marker=".")
         if masked.any():
             paint(np.where(masked, float(MASKED), np.nan), cmap="gray", vmin=0, vmax=1)
             panel.plot([], [], "s", color=MASKED, label="not tested")

@@ -78,8 +78,7 @@ def _overall(result: xr.Dataset, measure: Measure) -> xr.DataArray:
 def _meaning(taus: xr.DataArray, found: xr.DataArray) -> str:
     """Blue is towards -1 on every map, which is stronger where the dependence is negative."""
     is_negative = (taus.where(found) if found.any() else taus).sum() < 0
-    sign, colour = ("negative", "blue") if is_negative else ("positive", "red")
-    return f"{_MOVE}; where tau is {sign}, {colour} is stronger"
+    return "where tau < 0, blue is stronger" if is_negative else "where tau > 0, red is stronger"
 
 
 def date_field(
