@@ -246,4 +246,4 @@ def _of_field(
 
 def _sums(sign: int, found: dict[str, Any]) -> Sums:
     terms = np.nan_to_num(sign * found["terms"]).astype(np.float32)
-    return Sums(terms[:, None], (terms != 0).astype(np.float32), np.ones(len(terms)))
+    return Sums(terms[:, None], (terms != 0).astype(np.float32))
