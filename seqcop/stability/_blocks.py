@@ -8,16 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from seqcop.core._types import Floats, Integers, Ranks
-from seqcop.core.machine._jit import kernel
 from seqcop.core.ranks._ranks import break_ties
 from seqcop.core.ranks._series import RankedSeries
+from seqcop.stability._readings import local_scores, readings
 from seqcop.stability._scores import normal_scores
 
 SPREAD = 0.35  # of Fisher's z between regimes, before the data are seen
 _MOST_BLOCKS = 8192
-_REACH = 24  # rows on each side that give a row its first guess
-_DEGREES = 8.0
-_TINY = 1e-6
 
 
 class Blocks(NamedTuple):
@@ -99,8 +96,8 @@ def steady_ranks(series: RankedSeries) -> Ranks:
 def link_blocks(ranks: Ranks) -> Blocks:
     """Fisher's z of the normal scores of (n, d) ranks, averaged over the pairs."""
     n, d = ranks.shape
-    scores = _local_scores(np.ascontiguousarray(normal_scores(n)[ranks.T - 1]))
-    rows = _readings(scores)
+    scores = local_scores(np.ascontiguousarray(normal_scores(n)[ranks.T - 1]))
+    rows = readings(scores)
     variance = max((np.diff(rows) ** 2).sum() / (2 * max(n - 1, 1)), 1e-12)
     if d > 2:
         return row_blocks(rows[None], variance, SPREAD / 2)
@@ -111,68 +108,8 @@ def link_blocks(ranks: Ranks) -> Blocks:
 
 
 def _copula_fit(scores: Floats, noise: float, levels: Floats, rows: slice) -> Floats:
-    """That of a normal copula. Readings would blur a huge change, as their first guesses do."""
+    """That of a normal copula, which dates a large change more sharply than the readings do."""
     (a, b), r = scores[:, rows], math.tanh(levels[0])
     return ((a * a + b * b - 2 * r * a * b) / (1 - r * r) + math.log(1 - r * r)) / (
         -2 * max(noise, 1)
     )
-
-
-@kernel
-def _window_means(values: Floats, reach: int, leave_out: int) -> Floats:
-    """Of the rows within reach of each, or as many at an end; with `leave_out`, not itself."""
-    n, width = len(values), min(2 * reach + 1, len(values))
-    sums, means = np.zeros(n + 1), np.empty(n)
-    for i in range(n):
-        sums[i + 1] = sums[i] + values[i]
-    for i in range(n):
-        first = min(max(i - reach, 0), n - width)
-        means[i] = (sums[first + width] - sums[first] - leave_out * values[i]) / (width - leave_out)
-    return means
-
-
-@kernel
-def _local_scores(scores: Floats) -> Floats:
-    """(d, n) scores less their local level, over their local spread."""
-    d, n = scores.shape
-    local, squares = np.empty((d, n)), np.empty(n)
-    for j in range(d):
-        for i in range(n):
-            squares[i] = scores[j, i] ** 2
-        mean, square = (
-            _window_means(scores[j], 2 * _REACH, 0),
-            _window_means(squares, 2 * _REACH, 0),
-        )
-        for i in range(n):
-            local[j, i] = (scores[j, i] - mean[i]) / np.sqrt(max(square[i] - mean[i] ** 2, 1e-12))
-    return local
-
-
-@kernel
-def _readings(scores: Floats) -> Floats:
-    """Each row's reading of z: that of its neighbours, and a Newton step by its own score.
-
-    The step undoes the neighbours' error, so the readings are as good as independent, and have one
-    variance at any z. Its score is that of a Student law, which no far row can dominate.
-    """
-    d, n = scores.shape
-    readings, along, across, steps = np.zeros(n), np.empty(n), np.empty(n), np.empty(n)
-    for first in range(d):
-        for second in range(first):
-            for i in range(n):
-                along[i] = (scores[first, i] + scores[second, i]) ** 2
-                across[i] = (scores[first, i] - scores[second, i]) ** 2
-            near_along, near_across = (
-                _window_means(along, _REACH, 1),
-                _window_means(across, _REACH, 1),
-            )
-            slope = _TINY
-            for i in range(n):
-                u, v = max(near_along[i], _TINY), max(near_across[i], _TINY)
-                a, b = along[i] / u, across[i] / v
-                steps[i] = (a - b) / (_DEGREES + a + b)
-                slope += ((a + b) / (_DEGREES + a + b) - steps[i] ** 2) / n
-                readings[i] += np.log(u / v) / (d * (d - 1))
-            for i in range(n):
-                readings[i] += 2 * steps[i] / slope / (d * (d - 1))
-    return readings

@@ -77,8 +77,10 @@ def best_partition(
 def _one_change(blocks: Blocks, levels: Floats, regime: Integers) -> int:
     """The cut that does for a short regime's two, or 0.
 
-    A huge change gives the blocks around it a level of their own, but not their rows.
+    A huge change gives the blocks around it a level between its two, but not their rows.
     """
+    if np.diff(levels).prod(axis=1).sum() < 0:  # an episode
+        return 0
     edges = blocks.edges[regime[0] : regime[1] + 1]
     before, within, after = (blocks.fit(level, slice(edges[0], edges[-1])) for level in levels.T)
     gains = np.append(0, np.cumsum(before - after)) + (after - within).sum()

@@ -165,6 +165,23 @@ def test_a_huge_change_is_one_change(before, after):
     assert np.quantile(misses, 0.85) <= 3
 
 
+@pytest.mark.parametrize(("n", "r"), [(40, 0.99), (200, 1.0)])
+def test_a_huge_change_is_no_drift(n, r):
+    x = np.random.default_rng(0).normal(size=(20, n, 2))
+    x[..., 1] = np.repeat([r, -r], n // 2) * x[..., 0] + np.sqrt(1 - r**2) * x[..., 1]
+    assert (seqcop.dependence_path(x)["course"] == "steps").mean() >= 0.8
+
+
+def test_a_huge_short_episode_is_two_changes():
+    x, r = (
+        np.random.default_rng(0).normal(size=(50, 1043, 2)),
+        np.repeat([0.2, 0.98, 0.2], [503, 40, 500]),
+    )
+    x[..., 1] = r * x[..., 0] + np.sqrt(1 - r**2) * x[..., 1]
+    counts = [len(best_partition(link_blocks(ranks_of(each))).cuts) for each in x]
+    assert min(counts) == np.quantile(counts, 0.85) == 2
+
+
 def test_a_long_series_shows_a_short_regime():
     x = np.random.default_rng(0).normal(size=(100_000, 2))
     x[61_003:61_103, 1] = 0.8 * x[61_003:61_103, 0] + 0.6 * x[61_003:61_103, 1]
