@@ -15,6 +15,7 @@ from seqcop.validity import (
     _figures,
     _intervals,
     _monitoring,
+    _paths,
     _preparation,
     _tables,
 )
@@ -38,6 +39,8 @@ _TARGETS: dict[str, tuple[Callable[[int, int, int], xr.Dataset], str]] = {
     "analyze": (_analysis.false_alarms, "False alarms at the 5% level, on raw series"),
     "analyze-power": (_analysis.power, "Changes found at the 5% level"),
     "analyze-episodes": (_analysis.returning, "Changes that come back, found at the 5% level"),
+    "courses": (_paths.courses, "What analyze says of known courses, with 95% intervals"),
+    "trends": (_paths.trends, "95% intervals for a slope, and tests at the 5% level"),
     "monitor": (_monitoring.false_alarms, "False alarms within 200 rows, at the 5% level"),
     "monitor-restart": (_monitoring.restarts, "Alarms of a monitor that restarts"),
     "monitor-size": (_monitoring.sizes, "Alarms within 250 rows, by the least change to ring for"),
@@ -55,7 +58,7 @@ def reproduce(
     name
         "table1" to "table4", or "figure1" to "figure4", of the paper. Of the manual: "targets",
         "margins", "gains", "dates", "bands", "preparation", "analyze", "analyze-power",
-        "analyze-episodes", "monitor", "monitor-restart" and "monitor-size".
+        "analyze-episodes", "courses", "trends", "monitor", "monitor-restart" and "monitor-size".
     samples
         The number of samples for each cell, by default 1,000.
     resamples
@@ -88,6 +91,6 @@ def reproduce(
     resamples = 1000 if resamples is None else resamples
     result = build(samples, resamples, resolve_seed(rng))
     attrs = provenance("reproduce", target=name, title=title)
-    if name not in ("figure3", "figure4", "gains", "bands"):
+    if name not in ("figure3", "figure4", "gains", "bands", "trends"):
         attrs["n_resamples"] = resamples
     return result.assign_attrs(attrs)

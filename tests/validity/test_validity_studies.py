@@ -61,3 +61,9 @@ def test_analyze_finds_a_change_and_not_a_season():
 def test_analyze_finds_regimes_that_recur():
     design = {"course": "8 regimes in turn, n = 1,000", "noise": "GARCH"}
     assert rates("analyze-episodes", 5, 512, **design) >= 0.6
+
+
+def test_courses_and_slopes_are_mostly_right():
+    steps = rates("courses", 4, 99, course="three steps, n = 2,000", noise="normal")
+    assert (steps.drop_sel(measure=["drift", "wandering", "unclear"]) >= 0.75).all()
+    assert (rates("trends", 20, 2, n=1000, rise=0.3, rows="normal") >= 0.8).all()
