@@ -108,6 +108,33 @@ class Accessor:
 
         return table(self._result, level=level)
 
+    def matrix(self, segment: int = -1, *, clustered: bool = True) -> pd.DataFrame:
+        """Kendall's tau of every pair of series in one regime of `analyze` or `segment`.
+
+        Parameters
+        ----------
+        segment
+            The regime, counted from 0, or from -1 for the last.
+        clustered
+            Whether series that move together come side by side, in one order for all regimes.
+            Otherwise they keep the order of the columns.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Square, and NaN for a pair that the regime lacks. The regime's `tau` is the pairs' mean.
+
+        Examples
+        --------
+        >>> x = np.random.default_rng(0).normal(size=(500, 3))
+        >>> x[:, 2] += x[:, 0]
+        >>> seqcop.analyze(x, rng=0).seqcop.matrix(0).round(1).loc[0, 2].item()
+        0.5
+        """
+        from seqcop.report._matrices import matrix
+
+        return matrix(self._result, segment, clustered)
+
     def sample(self, size: int, segment: int = -1, **options: Any) -> xr.DataArray:
         """Draw scenarios with the dependence of one regime of `analyze` or `segment`.
 

@@ -2,9 +2,14 @@
 
 import numpy as np
 
-from seqcop.analysis._description import Description
+from seqcop.analysis._description import Aspect, Description
 from seqcop.analysis._methods import Found, Method, Stability
-from seqcop.analysis._pooled_description import pooled_description, pooled_regimes, regime_estimates
+from seqcop.analysis._pooled_description import (
+    REARRANGED,
+    pooled_description,
+    pooled_regimes,
+    regime_estimates,
+)
 from seqcop.core._types import Floats
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.execution._block import Block
@@ -45,11 +50,11 @@ class Joint(Stability):
 
     def describe(self, series: RankedSeries, found: Found, most: int, times: Floats) -> Description:
         members, pairs = _members(series), all_pairs(series.ranks.shape[1])
-        regimes = pooled_regimes(
-            self, most, series.seed, members.evidence(pairs), found, True, times
-        )
+        evidence = members.evidence(pairs)
+        regimes = pooled_regimes(self, most, series.seed, evidence, found, True, times)
         taus = link_taus(members, pairs, regimes.ends)
-        table, course = pooled_description(self.confidence_level, regimes, taus, times)
+        table, course = pooled_description(self.confidence_level, evidence, regimes, taus, times)
+        table["changed"][table["changed"] == REARRANGED] = Aspect.SHAPE  # all that a map names
         return Description(table | {"estimate": regime_estimates(self, members, regimes)}, course)
 
 

@@ -9,10 +9,12 @@ import numpy as np
 import xarray as xr
 
 from seqcop.analysis._account import Account
+from seqcop.analysis._description import Aspect
 from seqcop.analysis._further import Further
 from seqcop.analysis._graph import MOST_RESAMPLES, Rounds
 from seqcop.analysis._methods import MOST_REGIMES, Found, Method, Stability
 from seqcop.analysis._pooled_description import (
+    REARRANGED,
     Regimes,
     pooled_description,
     pooled_regimes,
@@ -37,7 +39,8 @@ from seqcop.panel._elapsed import elapsed
 from seqcop.panel._groups import pairs_of
 from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel
-from seqcop.panel._pooling import Pooling
+from seqcop.panel._pooling import pooling_of
+from seqcop.stability._evidence import Evidence
 from seqcop.stability._field import ADJUSTED
 from seqcop.stability._link_taus import LinkTaus, driver_shares, link_taus
 from seqcop.stability._links import all_pairs
@@ -55,7 +58,12 @@ _TABLE = [
     *(REGIME_FIELDS[name] for name in ("start", "stop", "start_low", "start_high", "n_obs")),
     *(REGIME_FIELDS[name] for name in ("tau", "tau_b")),
     REGIME_FIELDS["pvalue"]._replace(name="start_pvalue"),
-    CHANGED,
+    CHANGED._replace(
+        attrs={
+            "flag_masks": [*map(int, Aspect), REARRANGED],
+            "flag_meanings": " ".join([*(str(each.name).lower() for each in Aspect), "rearranged"]),
+        }
+    ),
     *SURENESS,
     Field("tau_spread", "standard deviation of the cells' or pairs' taus in the regime", _ALONG),
     Field("share_rose", "share of the cells or pairs whose tau rose at the start", _ALONG),
@@ -75,9 +83,11 @@ _TURNED = Field("turned", "whether the series moves against the rest", ("margin"
 _OTHERS = "the others"
 
 
-def is_pooled(panel: Panel, pooling: Pooling, groups: Any, method: Method) -> bool:
+def is_pooled(panel: Panel, pool: Any, groups: Any, method: Method, season: Any = None) -> bool:
     """Whether the links are taken together. Refuses options that could not be heeded."""
-    for name, is_given in (("pool", pooling.dims), ("groups", groups is not None)):
+    has_seasons = isinstance(season, list)  # which will be cells
+    pooling_of(panel, [dim for dim in pool or () if not (has_seasons and dim == "season")])
+    for name, is_given in (("pool", pool), ("groups", groups is not None)):
         if is_given and not isinstance(method, Stability):
             text = (
                 "`{name}` goes with the test that analyze chooses, whose only options are "
@@ -88,8 +98,8 @@ def is_pooled(panel: Panel, pooling: Pooling, groups: Any, method: Method) -> bo
         if panel.d == 2:
             raise ValueError(Message("`groups` needs more than two columns"))
         members_of(groups, panel.margin_names)
-    is_portfolio = panel.d > 2 and (groups is not None or not panel.cell_dims)
-    return isinstance(method, Stability) and bool(pooling.dims or is_portfolio)
+    is_portfolio = panel.d > 2 and (groups is not None or not (panel.cell_dims or has_seasons))
+    return isinstance(method, Stability) and bool(pool or is_portfolio)
 
 
 def members_of(groups: Mapping[Any, Any], names: list[str]) -> dict[str, Flags]:
@@ -171,7 +181,7 @@ def pooled_analysis(
     likeliest = pool.each("likeliest", partial(likeliest_change, shortest), evidence, found)
     taus = pool.summed("taus", _taus, _plus, regimes, likeliest, join=_beside)
     describe = partial(_fields, method.confidence_level, most, panel.d)
-    described = pool.each("describe", describe, regimes, taus, likeliest, shared_times)
+    described = pool.each("describe", describe, evidence, regimes, taus, likeliest, shared_times)
     fields = [field._replace(gaps=True) for field in _TABLE] + [_COUNT, *MAIN, *COURSE_FIELDS]
     fields += [*PATH_FIELDS, *_OF_COLUMNS * (panel.d > 2)]
     variables |= pool.variables(described, fields, sizes)
@@ -232,12 +242,13 @@ def _fields(
     confidence_level: float,
     most: int,
     d: int,
+    evidence: Evidence,
     regimes: Regimes,
     taus: list[LinkTaus],
     likeliest: Integers,
     times: Floats,
 ) -> Found:
-    table, course = pooled_description(confidence_level, regimes, taus[0], times)
+    table, course = pooled_description(confidence_level, evidence, regimes, taus[0], times)
     table |= {"tau_spread": taus[0].spread(), "share_rose": taus[0].mean("rose")}
     if len(regimes.cuts):
         main = change_in(table, 1 + int(np.argmin(np.abs(table["start"][1:] - likeliest[1]))))

@@ -12,7 +12,7 @@ from seqcop.core._types import Floats, Integers
 from seqcop.core.ranks._series import rank_series
 from seqcop.stability._course import COURSES, Course, course_of
 from seqcop.stability._evidence import Evidence
-from seqcop.stability._link_taus import LinkTaus, path_of
+from seqcop.stability._link_taus import LinkTaus
 from seqcop.stability._partition import dated
 from seqcop.stability._path import course_fields
 from seqcop.stability._pool import Members
@@ -20,13 +20,15 @@ from seqcop.stability._pooled import pooled_test
 from seqcop.stability._pooled_regimes import (
     change_pvalues,
     first_moves,
+    mean_path,
     pooled_partition,
     readings_of,
 )
 
 _SHARED = 2.58  # standard errors by which the links' mean must move, to be what changed
 _FULLEST = 0.9  # of a regime's rows: the columns that have so many give its estimates
-_ASPECTS = {"tails": Aspect.TAILS, "shape": Aspect.SHAPE, "links": Aspect.SHAPE}
+REARRANGED = 32  # one more aspect: the links moved, but their mean did not
+_ASPECTS = {"tails": Aspect.TAILS, "shape": Aspect.SHAPE, "links": REARRANGED}
 
 
 class Regimes(NamedTuple):
@@ -80,14 +82,12 @@ def pooled_regimes(
         "support": course.support,
     }
     is_shared = (len(blocks.values) == 1) | (np.abs(first_moves(blocks, partition)) > _SHARED)
-    aspects = np.where(is_shared, 0, Aspect.SHAPE) * (aspect == "strength") + _ASPECTS.get(
-        aspect, 0
-    )
+    aspects = np.where(is_shared, 0, REARRANGED) * (aspect == "strength") + _ASPECTS.get(aspect, 0)
     return Regimes(rows, length, cuts, changes, aspects, course)
 
 
 def pooled_description(
-    confidence_level: float, regimes: Regimes, taus: LinkTaus, times: Floats
+    confidence_level: float, evidence: Evidence, regimes: Regimes, taus: LinkTaus, times: Floats
 ) -> Description:
     rows, ends = regimes.rows, np.array([0, *regimes.cuts, len(regimes.rows)])
     table = {"start": rows[ends[:-1]], "stop": rows[ends[1:] - 1], "n_obs": np.diff(ends) * 1.0}
@@ -105,12 +105,11 @@ def pooled_description(
     ]
     table["changed"] = np.array([0.0, *flags])
 
-    readings = taus.readings(regimes.ends)
-    known = np.flatnonzero(~np.isnan(readings))
-    band, own = path_of(readings[known], times[known], confidence_level)
+    mean = np.nansum(table["tau"] * table["n_obs"]) / len(rows)
+    band, own = mean_path(evidence, mean, times, confidence_level)
     course = regimes.course or own
     name = course.name if regimes.course else COURSES[0]
-    return Description(table, course_fields(name, course.chances, band, known, times))
+    return Description(table, course_fields(name, course.chances, band, rows, times))
 
 
 def regime_estimates(method: Method, members: Members, regimes: Regimes) -> Floats:

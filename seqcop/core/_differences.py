@@ -13,13 +13,13 @@ TRANSFORMS = ("diff", "log-return")
 
 
 def differences(
-    values: Any, transform: str, skip_gaps: bool, names: Sequence[str], times: Sequence[str]
+    values: Any, transform: str, skip_gaps: bool | str, names: Sequence[str], times: Sequence[str]
 ) -> Any:
     """The steps of (cells..., time, margin) values, at each time but the first.
 
     With `skip_gaps` a step runs from the cell's previous complete row, so that all its columns
-    span the same period, and an incomplete row has none. `names` and `times` are for messages.
-    Chunked values stay lazy.
+    span the same period, and an incomplete row has none. With "empty", only rows without any value
+    are skipped. `names` and `times` are for messages. Chunked values stay lazy.
     """
     step = partial(_steps, transform=transform, skip_gaps=skip_gaps, names=names, times=times)
     if not hasattr(values, "rechunk"):
@@ -30,7 +30,11 @@ def differences(
 
 
 def _steps(
-    values: Floats, transform: str, skip_gaps: bool, names: Sequence[str], times: Sequence[str]
+    values: Floats,
+    transform: str,
+    skip_gaps: bool | str,
+    names: Sequence[str],
+    times: Sequence[str],
 ) -> Floats:
     values = np.asarray(values, dtype=np.float64)
     if transform == "log-return":
@@ -44,7 +48,8 @@ def _steps(
         values = np.log(values)
     before = values
     if skip_gaps:
-        complete = ~np.isnan(values).any(axis=-1, keepdims=True)
+        is_skipped = np.all if skip_gaps == "empty" else np.any
+        complete = ~is_skipped(np.isnan(values), axis=-1, keepdims=True)
         values = np.where(complete, values, np.nan)
         latest = np.maximum.accumulate(complete * np.arange(len(times))[:, None], axis=-2)
         before = np.take_along_axis(values, latest, axis=-2)

@@ -185,7 +185,8 @@ def has_ties(result: xr.Dataset) -> bool:
 
 def tau_name(result: xr.Dataset, *, plain: bool = False) -> str:
     """Which tau the variables named `tau` hold."""
-    is_mean = len(result.attrs["margins"]) > 2 and "pair" not in result.coords
+    is_of_pairs = "pair" in result.coords and "segment" not in result.dims
+    is_mean = (len(result.attrs["margins"]) > 2 and not is_of_pairs) or "pool" in result.attrs
     label = "mean Kendall's tau" if is_mean else "Kendall's tau"
     return f"{label}, ties broken at random" if has_ties(result) and not plain else label
 

@@ -15,7 +15,7 @@ from seqcop.report._views import (
     regimes_of_test,
     unpadded,
 )
-from seqcop.report.charts import _analysis, _changes, _courses, _monitor, _regimes
+from seqcop.report.charts import _analysis, _changes, _courses, _monitor, _pooled, _regimes
 from seqcop.report.charts._pairs import described_pairs
 from seqcop.report.charts._ranks import copula_moves, rank_charts
 
@@ -39,6 +39,16 @@ _MOVED = (
     "about high ones."
 )
 _PAIRS = "Red rose and blue fell. These describe the change; the pairs were not tested one by one."
+_MEAN = "Here it is the mean over the {}."
+_MATRICES = (
+    "Each square is the tau of two series in one regime: red move together, and blue are opposed. "
+    "Similar series are side by side, in one order for all. Of many regimes, these are the first, "
+    "the last, and the two around the largest change."
+)
+_DRIVERS = (
+    "A series has a large share if its pairs moved more than the others did. This describes each "
+    "change, and does not say what caused it."
+)
 _CUSUM = (
     "The curve measures how much the rows before each time differ from those after it. A peak "
     "above the critical line is more than chance."
@@ -77,7 +87,7 @@ def tests(result: xr.Dataset, level: float) -> list[Section]:
 def analysis(result: xr.Dataset, level: float) -> list[Section]:
     if cell_dims(result):
         return _of_map(result, _analysis.analysis(result, level), _MAIN_CHANGE)
-    whole = segments(regimes_of(result), level)
+    whole = _of_pool(result) if "tau_spread" in result else segments(regimes_of(result), level)
     if "pair" not in result.dims:
         return whole
     matrix = Section("Which pairs changed", [_MATRIX], [_analysis.pair_matrix(result, level)])
@@ -89,6 +99,18 @@ def analysis(result: xr.Dataset, level: float) -> list[Section]:
     if _analysis.has_changes(result):
         return [*whole, matrix, courses._replace(blocks=())]
     return [matrix, courses, *_of_regimes(regimes_of_test(pairs[0], True))[1:]]
+
+
+def _of_pool(result: xr.Dataset) -> list[Section]:
+    regimes, of = unpadded(result), "cells" if "pool" in result.attrs else "pairs"
+    how = [_OVER_TIME.partition(" The grey")[0], _MEAN.format(of), _PATH]
+    how += [_INTERVALS] * (regimes.sizes["segment"] > 1 and course_in(result) not in GRADUAL)
+    sections = [Section("The dependence over time", [" ".join(how)], _pooled.over_time(result))]
+    if "tau_matrix" in result:
+        sections.append(Section("The matrices", [_MATRICES], _pooled.matrix_charts(regimes)))
+        if drivers := _pooled.driver_charts(regimes):
+            sections.append(Section("Who drove the changes", [_DRIVERS], drivers))
+    return sections
 
 
 def _of_map(result: xr.Dataset, sheet: Sheet, *more: str) -> list[Section]:

@@ -49,7 +49,7 @@ def what_changed(analysis: xr.Dataset) -> xr.DataArray:
     """Words for the change with which each regime begins."""
     flags = flags_of(analysis["changed"])
     tails: xr.DataArray | str = "tails"
-    if "target" in analysis.dims and "asymmetry" in analysis["target"]:
+    if "estimate" in analysis and "target" in analysis.dims and "asymmetry" in analysis["target"]:
         lean = analysis["estimate"].sel(target="asymmetry", drop=True)
         tails = xr.where(
             lean > lean.shift(segment=1), "shifted to the lower tail", "shifted to the upper tail"
@@ -80,7 +80,7 @@ def regimes_of(analysis: xr.Dataset) -> xr.Dataset:
     regimes = analysis.assign(finding=what_changed(analysis)).drop_vars([*others, "changed"])
     return (
         _of_dependence(regimes)
-        .drop_dims(["pair", "link"], errors="ignore")
+        .drop_dims(["pair", "link", "partner", "group"], errors="ignore")
         .rename(start_pvalue="pvalue")
     )
 
@@ -88,7 +88,7 @@ def regimes_of(analysis: xr.Dataset) -> xr.Dataset:
 def _as_test(analysis: xr.Dataset) -> xr.Dataset:
     if "most_resamples" in analysis and "n_resamples" in analysis.attrs:
         analysis = analysis.assign_attrs(n_resamples=int(analysis["most_resamples"]))
-    dims = ("segment", "target", "margin", "pattern", "link")
+    dims = ("segment", "target", "margin", "pattern", "link", "partner", "group")
     return _of_dependence(analysis).drop_dims(dims, errors="ignore")
 
 
@@ -116,15 +116,15 @@ def pairs_of(analysis: xr.Dataset) -> xr.Dataset:
     return _as_test(analysis)[list(names)].rename(names)
 
 
-def changed_pairs(analysis: xr.Dataset) -> list[xr.Dataset]:
-    """Each pair that changed as a test of its own two columns, from the least p-value on."""
+def changed_pairs(analysis: xr.Dataset, most: int = 4) -> list[xr.Dataset]:
+    """The pairs that changed the most, each as a test of its own two columns."""
     if "pair" not in analysis.dims:
         return []
     pairs, tests = pairs_of(analysis), []
     pairs = pairs.isel(pair=(pairs["pvalue_adjusted"] <= analysis.attrs["level"]).values)
     names, times = list(analysis.attrs["margins"]), analysis["time"].values
     moves = abs(pairs["tau_after"] - pairs["tau_before"])
-    for i in np.lexsort([-moves, pairs["pvalue"]]):
+    for i in np.argsort(-moves.values, kind="stable")[:most]:
         pair = pairs.isel(pair=i)
         columns = [names.index(pair[end].item()) for end in ("first", "second")]
         ranks = analysis["pseudo_observations"].isel(margin=columns)

@@ -23,8 +23,9 @@ from seqcop.stability._scores import (
 )
 from seqcop.stability._series import equally_long
 
+AS_GIVEN = LANES  # one more feature: the product of the scores, with no column reversed
 _MOST_UNITS = 256
-_SWAPPED = [1, 0, 3, 2, *range(4, SHAPE), *(SHAPE + np.arange(9).reshape(3, 3).T.ravel())]
+_SWAPPED = [1, 0, 3, 2, *range(4, SHAPE), *(SHAPE + np.arange(9).reshape(3, 3).T.ravel()), AS_GIVEN]
 
 
 class Evidence(NamedTuple):
@@ -34,7 +35,7 @@ class Evidence(NamedTuple):
     weights: Floats  # (2, time): of the links that have the row, and of their squares
     products: Floats  # (unit, unit): of the units' sums of influences
     centring: Floats  # (unit, unit): what centring each link is expected to take from those
-    totals: Floats  # links; their rows; rows x correlation; rows x inflation; their weights
+    totals: Floats  # links; weights; rows; and rows times the `averages`
 
     def plus(self, other: "Evidence") -> "Evidence":
         return self._make(map(np.add, self, other))
@@ -42,6 +43,11 @@ class Evidence(NamedTuple):
     @property
     def links(self) -> int:
         return round(self.totals[0])
+
+    @property
+    def averages(self) -> Floats:
+        """The links' correlation, the same with no column reversed, and the inflation."""
+        return np.asarray(self.totals[3:] / self.totals[2])
 
     @property
     def rows(self) -> Integers:
@@ -67,16 +73,18 @@ def unit_sums(values: Floats) -> Floats:
 
 def no_evidence(length: int) -> Evidence:
     square = (math.ceil(length / unit_size(length)),) * 2
-    return Evidence(*map(np.zeros, [(length, LANES), (2, length), square, square, 5]))
+    return Evidence(*map(np.zeros, [(length, LANES + 1), (2, length), square, square, 6]))
 
 
-def evidence_of(links: RankedBlock, weights: Floats, *, unordered: bool = False) -> Evidence:
-    """Of two-column links. If they are `unordered`, it is chance which column comes first."""
+def evidence_of(links: RankedBlock, weights: Floats, signs: Floats | None = None) -> Evidence:
+    """Of two-column links. Pairs of many columns come in either order, and have `signs`: -1 where
+    one of the two was reversed."""
     length = links.rows.shape[1]
     total = no_evidence(length)
     for n, chosen in equally_long(links):
         own, weight = tempered(features_of(links.ranks[chosen, :n])), weights[chosen]
-        if unordered:  # which tail of opposed columns is the lower depends on their order
+        sign = np.ones(len(chosen)) if signs is None else signs[chosen]
+        if signs is not None:  # which tail of opposed columns is the lower depends on their order
             own.rows[own.correlation < 0, :, TAILS] = 0
         rows = links.rows[chosen, :n]
         present = np.ones((1, length))
@@ -90,16 +98,23 @@ def evidence_of(links: RankedBlock, weights: Floats, *, unordered: bool = False)
         shares = shares if n < length else shares.sum(axis=1, keepdims=True)
         sums = unit_sums(features[..., INFLUENCE]) * np.sqrt(weight)[:, None]
         counts = unit_sums(present) * np.sqrt(shares[0] / n)[:, None]
-        numbers = np.array([np.ones(len(chosen)), own.correlation, own.inflation])
+        numbers = np.array(
+            [np.ones(len(chosen)), own.correlation, sign * own.correlation, own.inflation]
+        )
         slab = Evidence(
-            np.einsum("k,ktf->tf", weight, features, dtype=np.float64),
+            np.column_stack(
+                [
+                    np.einsum("k,ktf->tf", weight, features, dtype=np.float64),
+                    (weight * sign) @ features[..., MOMENTS - 1],
+                ]
+            ),
             shares @ present,
             sums.T @ sums,
             counts.T @ counts,
-            np.array([np.count_nonzero(weight), *(n * numbers @ weight), weight.sum()]),
+            np.array([np.count_nonzero(weight), weight.sum(), *(n * numbers @ weight)]),
         )
         total = total.plus(slab)
-    if unordered:
+    if signs is not None:
         total = total._replace(features=(total.features + total.features[:, _SWAPPED]) / 2)
     return total
 
@@ -131,8 +146,8 @@ def mean_link(evidence: Evidence) -> Features:
     """The links' mean as one more link, on the `rows`, with a steady variance."""
     means, noise = mean_rows(evidence)
     means -= np.average(means, axis=0, weights=1 / noise)
-    means /= noise[:, None]
-    r, inflation = evidence.totals[2:4] / evidence.totals[1]
+    means = means[:, :LANES] / noise[:, None]
+    r, _, inflation = evidence.averages
     influence = means[:, MOMENTS - 1] - r * (means[:, 2] + means[:, 3]) / 2
     deviation = influence.std() / (1 - r * r) if influence.std() > 1e-6 else 1.0
     for part in np.s_[INFLUENCE:TAILS], np.s_[TAILS:SHAPE], np.s_[SHAPE:]:

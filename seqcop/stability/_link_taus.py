@@ -1,4 +1,4 @@
-"""Kendall's tau of many links in given regimes: its mean, spread and path, and each pair's own."""
+"""Kendall's tau of many links in given regimes: its mean and spread, and each pair's own."""
 
 import math
 from typing import NamedTuple
@@ -9,12 +9,9 @@ from seqcop.core._types import Floats, Integers, Ranks
 from seqcop.core.machine._jit import kernel
 from seqcop.core.ranks._kendall import window_taus
 from seqcop.core.ranks._series import Status
-from seqcop.stability._blocks import row_blocks
-from seqcop.stability._course import Course, course_of
 from seqcop.stability._links import FEWEST_ROWS
-from seqcop.stability._partition import best_partition
 from seqcop.stability._pool import Members
-from seqcop.stability._taus import along_rows, normal_quantile
+from seqcop.stability._taus import normal_quantile
 
 # Sums over links. The first are weighted by the link's rows in the regime too. The rest are of the
 # links that the regime before has as well; "aligned" ones have the turned columns reversed.
@@ -48,11 +45,6 @@ class LinkTaus(NamedTuple):
     def spread(self) -> Floats:
         return np.sqrt(np.maximum(self.mean("square") - self.mean("tau") ** 2, 0))
 
-    def readings(self, ends: Integers) -> Floats:
-        """Each row's noisy reading of the mean tau; NaN where no link has the row."""
-        with np.errstate(invalid="ignore"):
-            return np.repeat(self.mean("tau"), np.diff(ends)) + self.by_row[0] / self.by_row[1]
-
     def intervals(self, ends: Integers, confidence_level: float) -> Floats:
         """(2, regime). The rows' spread holds whatever dependence there is between the links."""
         taus, errors = self.mean("tau"), []
@@ -84,8 +76,7 @@ def link_taus(members: Members, pairs: Integers, ends: Integers) -> LinkTaus:
             is_tied = links.tied & (rows[:, i] >= fewest[i])
             own = window_taus(links.tied_ranks, stops[:, i] - rows[:, i], stops[:, i] * is_tied)
             tau_b[:, i] = np.where(np.isfinite(own), own, taus[:, i])
-        turned = members.columns.turned[links.cells[:, None], pairs[places]]
-        signs = np.where(turned[:, :1] == turned[:, 1:], 1, -1)
+        signs = members.signs(links, pairs[places])[:, None]
         rows *= rows >= fewest
         before, earlier_rows = (np.pad(each, [(0, 0), (1, 0)])[:, :-1] for each in (taus, rows))
         both = rows * earlier_rows > 0
@@ -151,16 +142,6 @@ def _concordances(
                 by_row[0, t] += weights[k] * 2 * (each[i] - taus[k, regimes[t]])
                 by_row[1, t] += weights[k]
     return taus, sizes
-
-
-def path_of(readings: Floats, times: Floats, confidence_level: float) -> tuple[Floats, Course]:
-    """The (3, row) mean tau and its band, and its course, from the rows' readings."""
-    variance = max(np.mean(np.diff(readings) ** 2) / 2, 1e-12)
-    blocks = row_blocks(readings[None], variance, 0.1)
-    course = course_of(blocks, best_partition(blocks), times=times)
-    path, deviation = along_rows(blocks, course.path[0]), along_rows(blocks, course.deviation[0])
-    band = path + np.outer([0, -1, 1], normal_quantile(confidence_level) * deviation)
-    return band.clip(-1, 1), course
 
 
 def driver_shares(taus: LinkTaus, pairs: Integers) -> Floats:

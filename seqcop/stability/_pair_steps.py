@@ -11,6 +11,8 @@ from seqcop.stability._scores import normal_scores
 from seqcop.stability._series import equally_long
 from seqcop.stability._test import change_after
 
+_LEAST = 1e-12  # the limit says nothing so far out, and a million pairs need no less
+
 
 def pair_steps(
     min_size: int, confidence_level: float, members: Members, pairs: Integers
@@ -25,7 +27,8 @@ def pair_steps(
             ranks = np.ascontiguousarray(links.ranks[chosen, :n])
             found[:, chosen] = _steps(ranks, normal_scores(n), min(min_size, n // 2), margin)
         # Siegmund's correction, for a maximum over n splits only.
-        own = {"pvalue": kolmogorov(found[0] + 0.5826 / np.sqrt(np.maximum(links.n, 1)))}
+        pvalues = kolmogorov(found[0] + 0.5826 / np.sqrt(np.maximum(links.n, 1)))
+        own = {"pvalue": np.maximum(pvalues, _LEAST)}
         for end, rows in zip(("low", "high"), found[2:], strict=True):
             at = links.rows[np.arange(len(rows)), np.nan_to_num(rows).astype(np.intp)]
             own[f"changepoint_{end}"] = np.where(np.isnan(rows), np.nan, at)

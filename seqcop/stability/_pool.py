@@ -23,7 +23,7 @@ from seqcop.panel._labels import labels_at
 from seqcop.panel._panel import Panel
 from seqcop.panel._pooling import Pooling, with_last
 from seqcop.preparation._screening import Assumptions, screened
-from seqcop.stability._evidence import Evidence, evidence_of
+from seqcop.stability._evidence import Evidence, evidence_of, no_evidence
 from seqcop.stability._links import FEWEST_ROWS, Columns, all_pairs, columns_of, links_in
 from seqcop.stability._pooled import PooledTest, pooled_test
 from seqcop.stability._series import Permutations
@@ -47,10 +47,15 @@ class Members(NamedTuple):
             yield links, self.weights[cells], places
 
     def evidence(self, pairs: Integers) -> Evidence:
-        unordered = self.columns.ranks.shape[1] > 2
-        slabs = self.links(pairs, aligned=True)
-        each = (evidence_of(links, weights, unordered=unordered) for links, weights, _ in slabs)
-        return reduce(Evidence.plus, each)
+        total = no_evidence(self.columns.ranks.shape[-1])
+        for links, weights, places in self.links(pairs, aligned=True):
+            signs = self.signs(links, pairs[places]) if self.columns.ranks.shape[1] > 2 else None
+            total = total.plus(evidence_of(links, weights, signs))
+        return total
+
+    def signs(self, links: RankedBlock, pairs: Integers) -> Floats:
+        """-1 for each link of which one column is turned."""
+        return np.where(self.columns.turned[links.cells[:, None], pairs].sum(axis=1) == 1, -1.0, 1)
 
 
 class Pool:

@@ -12,16 +12,19 @@ import numpy as np
 from seqcop.core._types import Floats, Integers
 from seqcop.core.resampling._multipliers import draw_permutations
 from seqcop.stability._blocks import Blocks, block_edges, excess_noise, normal_fit, stacked
-from seqcop.stability._evidence import Evidence, mean_rows, unit_sums
+from seqcop.stability._course import Course, course_of
+from seqcop.stability._evidence import AS_GIVEN, Evidence, mean_rows, unit_sums
 from seqcop.stability._partition import Partition, best_partition, partition_at
 from seqcop.stability._pooled import PooledTest, unit_products
-from seqcop.stability._scores import INFLUENCE, SHAPE, TAILS
+from seqcop.stability._scores import INFLUENCE, MOMENTS, SHAPE, TAILS
+from seqcop.stability._taus import along_rows, normal_quantile, tau_of
 
 _MOST_COMPONENTS, _SHUFFLES = 3, 40
 _SPREAD = 0.1  # of the mean's Fisher z between regimes
 _REACH = 12  # blocks on each side that tell how noisy one is
 _HEAD_START = 8  # the strength has so many times the weight of the tails in the test
-_JOINING = 0.05  # of the links: where more begin or end, a combination jumps by that alone
+# Shares of the links. Where more begin or end, a combination can jump by that alone; or the mean.
+_JOINING = 0.05, 0.25
 
 
 class Readings(NamedTuple):
@@ -62,15 +65,15 @@ def readings_of(evidence: Evidence, test: PooledTest, found: dict[str, Floats]) 
 def pooled_partition(
     evidence: Evidence, blocks: Blocks, min_size: int | None, most: int
 ) -> Partition:
-    """In at least two regimes, and at `most` so many."""
+    """In two to `most` regimes. Where many links begin or end, only the sole change is kept."""
     partition = best_partition(blocks, changed=True, min_size=min_size)
     while len(partition.cuts) >= max(most, 2):
         min_size = max(2 * (min_size or 0), -(-blocks.n // (2 * most)))
         partition = best_partition(blocks, changed=True, min_size=min_size)
     present = blocks.means(evidence.weights[0, evidence.rows])
     around = present[(partition.cuts[:, None] + np.arange(-2, 2)).clip(0, len(present) - 1)]
-    is_joining = np.ptp(around, axis=1) > _JOINING * present.max()
-    is_real = ~is_joining | (first_moves(blocks, partition) ** 2 > 2 * np.log(blocks.n))
+    is_clear = first_moves(blocks, partition) ** 2 > 2 * np.log(blocks.n)
+    is_real = np.ptp(around, axis=1) <= np.take(_JOINING, is_clear * 1) * around.max(axis=1)
     if is_real.all() or not is_real.any():
         return partition
     return partition_at(blocks, partition.cuts[is_real] * blocks.n / len(present))
@@ -97,10 +100,24 @@ def change_pvalues(blocks: Blocks, partition: Partition, count: int, seed: int) 
     return np.array(found)
 
 
-def _mean_blocks(evidence: Evidence, edges: Integers) -> Blocks:
+def mean_path(
+    evidence: Evidence, tau: float, times: Floats, confidence_level: float
+) -> tuple[Floats, Course]:
+    """The (3, row) path and band of the links' mean tau, which averages `tau`; and its course."""
+    blocks = _mean_blocks(evidence, block_edges(len(evidence.rows)), as_given=True)
+    course = course_of(blocks, best_partition(blocks), times=times[evidence.rows])
+    z, deviation = along_rows(blocks, course.path[0]), along_rows(blocks, course.deviation[0])
+    band = tau_of(z + np.outer([0, -1, 1], normal_quantile(confidence_level) * deviation))
+    return (band + tau - band[0].mean()).clip(-1, 1), course
+
+
+def _mean_blocks(evidence: Evidence, edges: Integers, *, as_given: bool = False) -> Blocks:
     """Fisher's z of the links' mean correlation, read as a single link's is."""
-    (means, noise), r = mean_rows(evidence, joined=True), evidence.totals[2] / evidence.totals[1]
-    square, product = 1 + (means[:, 2] + means[:, 3]) / 2, r + means[:, 4]
+    (means, noise), r = mean_rows(evidence, joined=True), evidence.averages[int(as_given)]
+    square, product = (
+        1 + (means[:, 2] + means[:, 3]) / 2,
+        r + means[:, AS_GIVEN if as_given else MOMENTS - 1],
+    )
     squares, sizes = np.array([square + product, square - product]), np.diff(edges)
     sums = np.maximum(np.add.reduceat(squares, edges[:-1], axis=1), 1e-3 * sizes)
     values = np.log(sums[:1] / sums[1:]) / 2
@@ -126,7 +143,7 @@ def _local_fit(squares: Floats, noise: Floats, levels: Floats, rows: slice) -> F
 def _components(evidence: Evidence, test: PooledTest) -> Floats:
     """(component, unit). No unit's own values enter the combination that is read there."""
     mean = unit_sums(evidence.features[:, INFLUENCE])
-    others = evidence.products - np.outer(mean, mean) / evidence.totals[4]
+    others = evidence.products - np.outer(mean, mean) / evidence.totals[1]
     products, edges = unit_products(evidence._replace(products=others)), test.contrasts.edges
     sizes, units = np.diff(edges), len(products)
     blocks = np.repeat(np.diag(sizes**-0.5), sizes, axis=0)

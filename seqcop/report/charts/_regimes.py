@@ -35,7 +35,7 @@ from seqcop.report.words._courses import VERBS
 from seqcop.report.words._regimes import FIRM
 
 MOST_SHOWN = 12
-_WIDEST_WINDOW = 1000
+_WIDEST_WINDOW, _MOST_PAIR_ROWS = 1000, 10**8
 
 
 def segments(result: xr.Dataset, level: float) -> Sheet:
@@ -58,7 +58,7 @@ def each_regime(result: xr.Dataset) -> list[Stretch]:
 
 def regime_charts(result: xr.Dataset) -> list[Chart]:
     """The tested quantity in each regime; and tau, whose course the ranks give, if that differs."""
-    main, has_ranks = measures(result, ("",))[0], "pseudo_observations" in result
+    main, has_ranks = measures(result, ("",))[0], bool({"pseudo_observations", "path"} & {*result})
     shown = [(main, False)] if main.values[0].name == "estimate" or not has_ranks else []
     shown += [(Measure(tau_name(result), [result["tau"]]), True)] * has_ranks
     count = result.sizes["segment"]
@@ -98,8 +98,17 @@ def _draw_regimes(result: xr.Dataset, measure: Measure, rolling: bool, panel: Ax
         rows = timeline(ranks_of(result)["time"]) if "pseudo_observations" in result else None
         _draw_levels(panel, timeline(np.transpose(ends)), measure.values[0].values, rows)
         _mark_changes(panel, timeline, result.isel(segment=slice(1, None)), "start")
+    if rolling and "pool" in result.attrs:
+        _draw_spread(panel, timeline(np.transpose(ends)), result)
     panel.set_ylabel(measure.label.replace(", ", ",\n"))
     legend(panel)
+
+
+def _draw_spread(panel: Axes, spans: Floats, regimes: xr.Dataset) -> None:
+    """As whiskers in the middle of each regime."""
+    taus, spreads, label = regimes["tau"], regimes["tau_spread"], "the cells' standard deviation"
+    style: Any = {"fmt": "none", "ecolor": "0.5", "lw": 1, "capsize": 3, "label": label}
+    panel.errorbar(spans.mean(axis=1), taus, spreads, **style)
 
 
 def _draw_levels(panel: Axes, spans: Floats, values: Any, rows: Floats | None) -> None:
@@ -150,10 +159,13 @@ def draw_path(panel: Axes, timeline: Timeline, result: xr.Dataset) -> None:
 
 def draw_rolling(panel: Axes, timeline: Timeline, ranks: xr.DataArray, faint: bool = False) -> None:
     """No window reaches across a long gap. A `faint` curve has no band."""
+    if len(ranks) < 2:  # a portfolio's rows may all be incomplete
+        return
     places = timeline(ranks["time"].values)
     ends = np.array([0, *long_gaps(places), len(ranks)])
     width = min(int(np.diff(ends).max()), max(30, len(ranks) // 10), _WIDEST_WINDOW)
-    starts = np.unique(np.linspace(0, len(ranks) - width, 200).astype(int))
+    windows = min(200, max(20, _MOST_PAIR_ROWS // (width * ranks.sizes["margin"] ** 2)))
+    starts = np.unique(np.linspace(0, len(ranks) - width, windows).astype(int))
     curves = [[mean_tau(rank_rows(ranks.values[start : start + width])) for start in starts]]
     if ranks.sizes["margin"] == 2 and len(starts) > 1 and not faint:  # a pairs' mean is no target
         series, target = rank_series(ranks.values, 0, 0), Kendall()

@@ -19,6 +19,7 @@ from seqcop.report.words._further import found_links, further_links, links_claim
 from seqcop.report.words._limits import qualified
 from seqcop.report.words._maps import cells, each_test
 from seqcop.report.words._phrases import evidence, not_tested, subject, where
+from seqcop.report.words._pooled import pooled_details
 from seqcop.report.words._regimes import FIRM, regime_table
 from seqcop.report.words._stability import untested_patterns
 
@@ -38,10 +39,11 @@ def analysis(result: xr.Dataset, level: float) -> list[Block]:
     driven = {name(link["second"]) for link in links if not name(link["season"])}
     moved = [each for each in _moved_margins(result, level) if name(each["margin"]) not in driven]
     claim = f"No change was found in {about}"
-    details = [Table(where(test)), regime_table(regimes), *pairs]
+    pooled = pooled_details(result)
+    details = [Table(where(test)), regime_table(regimes), *pooled, *pairs]
     if changes:
         did, told = _course(result, regimes)
-        claim, details = f"{capitalised(about)} {did}", [Table(where(test)), *told, *pairs]
+        claim, details = f"{capitalised(about)} {did}", [Table(where(test)), *told, *pooled, *pairs]
     elif links and not ("pair" in result.dims and significant(pairs_of(result), level).any()):
         claim, details = f"{capitalised(about)} {links_claim(links)}", [Table(where(test))]
     elif found:
@@ -105,7 +107,7 @@ def _moved_margins(result: xr.Dataset, level: float) -> list[xr.Dataset]:
 def _changed_alone(result: xr.Dataset, moved: list[xr.Dataset]) -> list[str]:
     """Those, and the columns that lost a trend or a shift: on weaker evidence than a test's."""
     shifted = []
-    if "removed" in result:
+    if "removed" in result and "pool" not in result.attrs:
         steps = flags_of(result["removed"])
         shifted = list(result["margin"][(steps["trend"] | steps["shift"]).values])
     chosen = {name(label) for label in (*shifted, *(margin["margin"] for margin in moved))}

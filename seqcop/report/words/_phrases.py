@@ -15,8 +15,10 @@ from seqcop.report._reading import (
 )
 from seqcop.report._text import (
     as_given,
+    counted,
     interval_name,
     listing,
+    name,
     numbers,
     percent,
     place,
@@ -43,7 +45,12 @@ def quantity(result: xr.Dataset) -> str:
 
 def subject(result: xr.Dataset) -> str:
     link = "between" if quantity(result).endswith("dependence") else "of"
-    return f"{quantity(result)} {link} {series_names(result)}"
+    pooled = f" (pooled over {pooled_dims(result)})" if "pool" in result.attrs else ""
+    return f"{quantity(result)} {link} {series_names(result)}{pooled}"
+
+
+def pooled_dims(result: xr.Dataset) -> str:
+    return listing([name(dim) for dim in np.atleast_1d(result.attrs["pool"])])
 
 
 def at_date(result: xr.Dataset) -> str:
@@ -77,7 +84,13 @@ def evidence(result: xr.Dataset, level: float) -> str:
 def where(result: xr.Dataset) -> list[list[str]]:
     """A row that names the cell, if the result is one cell of many."""
     keys = [k for k, coord in result.coords.items() if not coord.ndim and k not in _NOT_PLACES]
-    return [["place", place(result, keys)]] if keys and "status" in result else []
+    rows = [["place", place(result, keys)]] if keys and "status" in result else []
+    if "pool" in result.attrs and "n_links" in result and result["n_links"].size == 1:
+        d, is_grid = len(result.attrs["margins"]), result.attrs["pool_weights"] == "area"
+        is_pairs = d > 2 and result.attrs["seqcop_result"] != "trend_test"
+        count = counted(result["n_links"].fillna(0), "pair" if is_pairs else "cell")
+        rows.append(["pooled", count + ", weighted by area" * is_grid])
+    return rows
 
 
 def date_rows(result: xr.Dataset, label: str, ends: str | None) -> list[list[str]]:
