@@ -39,7 +39,7 @@ class Description(NamedTuple):
     course: dict[str, Any]
 
 
-def one_regime(block: RankedBlock, confidence_level: float) -> dict[str, Floats]:
+def one_regime(block: RankedBlock, confidence_level: float) -> dict[str, Any]:
     """Each cell's row of the table, if it did not change."""
     tau, tau_b = block.taus(0, block.n)
     low, high = tau_intervals(block.ranks, block.n * ~np.isnan(tau), confidence_level)

@@ -65,8 +65,8 @@ def _concordance_moments(ranks: Ranks, n: Integers) -> Floats:
             for i in range(m):
                 rows[ranks[cell, i, first] - 1] = i
             for second in range(first):
-                for node in range(m + 1):
-                    fenwick[node] = 0
+                for i in range(m + 1):
+                    fenwick[i] = 0
                 for earlier in range(m):
                     own = node = np.int64(ranks[cell, rows[earlier], second])
                     under_both = 0

@@ -69,7 +69,7 @@ NOISES = ("normal", "GARCH", "Student", "GARCH and Student")
 def course_sample(course: str, rng: np.random.Generator, noise: str = "normal") -> CourseSample:
     """A sample of one of `DESIGNS`, with one of `NOISES`. Only steps are `breaks`."""
     n, correlations = DESIGNS[course]
-    values = rng.standard_normal((n, 2))
+    values: Floats = rng.standard_normal((n, 2))
     r = correlations(values, rng)
     values[:, 1] = r * values[:, 0] + np.sqrt(1 - r**2) * values[:, 1]
     if "Student" in noise:

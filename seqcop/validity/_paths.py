@@ -8,6 +8,7 @@ import xarray as xr
 
 from seqcop.analysis._analyze import analyze
 from seqcop.core._errors import quietly
+from seqcop.core._types import Floats
 from seqcop.stability._trend import trend_test
 from seqcop.validity._courses import DESIGNS, NOISES, CourseSample, course_sample
 from seqcop.validity._raw_series import filtered, student
@@ -50,7 +51,8 @@ def courses(samples: int, resamples: int, seed: int) -> xr.Dataset:
 
 def _line(n: int, rise: float, rows: str, rng: np.random.Generator) -> CourseSample:
     """Tau rises from 0.2 in a straight line."""
-    taus, values = 0.2 + rise * np.linspace(0, 1, n), rng.standard_normal((n, 2))
+    taus = 0.2 + rise * np.linspace(0, 1, n)
+    values: Floats = rng.standard_normal((n, 2))
     r = np.sin(np.pi / 2 * taus)
     values[:, 1] = r * values[:, 0] + np.sqrt(1 - r**2) * values[:, 1]
     if rows != "normal":

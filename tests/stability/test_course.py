@@ -15,6 +15,7 @@ import seqcop
 from seqcop.stability import _course
 from seqcop.stability._blocks import Blocks, link_blocks, row_blocks
 from seqcop.stability._partition import best_partition, dated
+from seqcop.stability._readings import local_scores, readings
 from seqcop.stability._taus import tau_intervals
 from seqcop.validity import Clayton
 from seqcop.validity._courses import course_sample
@@ -131,6 +132,30 @@ def test_a_taus_interval_comes_from_its_rows_concordances(d):
     error = math.sqrt(4 * each.var() / 48 + 50**-4) / (1 - each.mean() ** 2)
     expected = np.tanh(np.arctanh(each.mean()) + norm.ppf([0.05, 0.95]) * error)
     assert_close(tau_intervals(ranks[None], [50], 0.9)[:, 0], expected)
+
+
+@pytest.mark.parametrize(("n", "d"), [(30, 2), (150, 3)])
+def test_a_reading_is_the_neighbours_z_and_a_newton_step(n, d):
+    def window(row, reach):
+        first = np.clip(row - reach, 0, max(n - 2 * reach - 1, 0))
+        return np.arange(first, min(first + 2 * reach + 1, n))
+
+    x = np.random.default_rng(d).normal(size=(n, d))
+    local = np.array(
+        [(x[i] - x[window(i, 48)].mean(0)) / x[window(i, 48)].std(0) for i in range(n)]
+    )
+    each = []
+    for first, second in itertools.combinations(local.T, 2):
+        squares = np.column_stack([first + second, first - second]) ** 2
+        near = np.array([squares[np.setdiff1d(window(i, 24), i)].mean(axis=0) for i in range(n)])
+        a, b = (squares / near).T
+
+        def score(step, a=a, b=b):
+            return (a * np.exp(step) - b / np.exp(step)) / (8 + a * np.exp(step) + b / np.exp(step))
+
+        slope = (score(1e-5) - score(-1e-5)).mean() / 2e-5
+        each.append(np.log(near[:, 0] / near[:, 1]) / 2 + score(0) / slope)
+    assert_close(readings(local_scores(x.T.copy())), np.mean(each, axis=0), 1e-4)
 
 
 @pytest.mark.parametrize(("degrees", "most"), [(1e6, 1.15), (4, 1.6)])

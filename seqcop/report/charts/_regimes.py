@@ -115,7 +115,7 @@ def _draw_levels(panel: Axes, spans: Floats, values: Any, rows: Floats | None) -
     """`rows` are the places of the complete rows, if they are known."""
     gaps = np.empty((0, 3))
     if rows is not None:
-        gaps = rows[long_gaps(rows)[:, None] + [-1, 0, 0]] * [1, np.nan, 1]
+        gaps = rows[long_gaps(rows)[:, None] - np.array([1, 0, 0])] * [1, np.nan, 1]
     for i, ((start, stop), value) in enumerate(zip(spans, values, strict=True)):
         label = None if i else "in each regime" if len(spans) > 1 else "in all rows"
         span = [start, *gaps[(gaps[:, 0] >= start) & (gaps[:, 2] <= stop)].ravel(), stop]
