@@ -32,9 +32,11 @@ from seqcop.execution._results import finished, provenance
 from seqcop.execution._scheduler import announce_if_long
 from seqcop.panel._groups import pairs_of
 from seqcop.panel._panel import Panel, as_panel
+from seqcop.preparation._cleaning import cleaned, looked_at
 from seqcop.preparation._differences import differenced
 from seqcop.preparation._prepare import prepared_panel
-from seqcop.preparation._screening import Assumptions, prices_in, screened
+from seqcop.preparation._prices import prices_in
+from seqcop.preparation._screening import Assumptions, screened
 
 _CHEAPER = Message("`target='gaussian'` with `method='asymptotic'`, or a cluster")
 
@@ -45,6 +47,7 @@ def analyze(
     x: Any,
     *,
     level: float = 0.05,
+    clean: bool = True,
     transform: str | None = "auto",
     prepare: Any = "auto",
     period: float | str | None = None,
@@ -74,6 +77,10 @@ def analyze(
         The series, as in `changepoint_test`.
     level
         The chance of a false alarm; for a map, the false discovery rate.
+    clean
+        Whether to set filler aside as missing: codes, and stuck, stale, interpolated or mean-filled
+        values. A change of rounding or of a detection limit is then applied to all rows, and an
+        angle is unwrapped. False keeps the values, with a warning.
     transform
         "auto" takes log returns of the columns that wander like prices, for which it reads a few
         cells even of lazy input. "log-return" and "diff" apply to all columns, and None to none.
@@ -126,8 +133,13 @@ def analyze(
     choose = partial(method_for, options, level, confidence_level)
     choose(panel.n, panel.d, many=not is_single)  # refuses bad options before any work
     if nan_policy != "omit":
-        panel = screened(panel, Assumptions.checked("max", nan_policy, 1, estimator=True))
+        faults = Assumptions.checked("max", nan_policy, 1, estimator=True)
+        panel = replace(panel, values=screened(replace(panel, is_inspected=True), faults).values)
 
+    panel, flaws = cleaned(panel) if clean else (looked_at(panel), {})
+    if clean and (panel.is_lazy or flaws["flaws"].any()):
+        account.new_data("record", "prepare", "None", clean=True)
+        nan_policy = "omit"
     panel = _as_returns(panel, transform, account)
     record: dict[str, xr.Variable] = {}
     if prepare is not None:
@@ -171,7 +183,7 @@ def analyze(
 
     attrs, has_gaps = provenance("analyze", level=level), may_have_gaps(panel, assumptions)
     attrs |= settings_attrs(whole.method.settings, panel.n, panel.d, has_gaps)
-    result = labelled_analysis(whole, each_pair, attrs).assign(record)
+    result = labelled_analysis(whole, each_pair, attrs).assign(record | flaws)
     result = without_padding(finished(result, whole.cells, compute, progress))
     if is_known and compute:
         if result["pvalue"].isnull():
@@ -195,7 +207,8 @@ def _as_returns(panel: Panel, transform: str | None, account: Account) -> Panel:
         return panel
     names = panel.margin_names
     if is_automatic := transform == "auto":
-        transform, names = "log-return", [names[j] for j in np.flatnonzero(prices_in(panel))]
+        transform, is_price = "log-return", prices_in(panel, warns=True)
+        names = [names[j] for j in np.flatnonzero(is_price)]
     if not names:
         return panel
     account.transformed(transform, names, is_automatic)

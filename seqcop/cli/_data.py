@@ -42,7 +42,9 @@ def prepared(job: Job) -> dict[str, Any]:
     if job.prepare is None and (idle := job.typed & {"period", "breaks"}):
         raise ValueError(f"--{max(idle)} says how to prepare the series; add --prepare auto")
     data = load(*job.files, **job.keywords(READING))
-    if job.prepare is not None:
-        options = job.keywords(("period", "breaks", "progress")) | {"dim": data.pop("dim")}
+    if job.prepare is not None or job.clean:
+        options = job.keywords(("clean", "period", "breaks", "progress")) | {"dim": data.pop("dim")}
         data["x"] = seqcop.prepare(data["x"], job.prepare, **options)
+    if job.clean and "nan_policy" not in job.typed:
+        data["nan_policy"] = "omit"
     return data

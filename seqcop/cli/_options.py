@@ -18,7 +18,7 @@ READING = (
     *("columns", "time", "transform", "align", "aggregate", "nan_policy", "missing", "ties"),
     *("layout", "by", "encoding", "delimiter", "decimal", "date_order", "sheet", "header"),
 )
-PREPARING = ("prepare", "period", "breaks")
+PREPARING = ("clean", "prepare", "period", "breaks")
 PRINTING = ("json", "plot", "report")
 RUNNING = ("store", "overwrite", "rng", "workers", "scheduler", "progress")
 

@@ -431,6 +431,10 @@ _declare("prepare", None, _prepare, "STEPS", "Preparation",
     "and none nothing. Or list some of season, trend, shift, serial (autocorrelation) and "
     "volatility, as in season,trend.")
 _vary("prepare", "analyze compare monitor", default="auto")
+_declare("clean", False, check_flag, None, "Preparation", recorded=True,
+    help="Set filler aside as missing: codes such as -999, and stuck, stale or interpolated "
+    "values. Treat all rows alike where the rounding or a detection limit changed.")
+_vary("clean", "analyze monitor", default=True)
 _declare("period", None, _period, "ROWS", "Preparation",
     help="The length of the seasonal cycle: a number of rows, or year, week or day. By default it "
     "is read from the dates.")

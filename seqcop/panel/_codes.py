@@ -1,4 +1,4 @@
-"""Numbers in a user's data that stand for missing values."""
+"""The numbers that netCDF leaves in cells that were never written."""
 
 from typing import Any
 
@@ -6,15 +6,14 @@ import dask.array as da
 import numpy as np
 
 from seqcop.core._errors import warn
-from seqcop.core._missing import NETCDF_FILLS, likely_code
+from seqcop.core._missing import NETCDF_FILLS
 from seqcop.core._types import Floats
 
 
-def without_fill_values(values: Any, names: list[str], sources: list[Any], advise: bool) -> Any:
+def without_fill_values(values: Any, names: list[str], sources: list[Any]) -> Any:
     """NaN in netCDF's unwritten cells, which xarray masks only if the file declares their value.
 
-    `sources` are the objects that the columns came from. With `advise`, other usual codes get a
-    warning, where the values are in memory.
+    `sources` are the objects that the columns came from.
     """
     fills = np.array([_fill_of(getattr(each, "encoding", {})) for each in sources]).T
     if isinstance(values, da.Array):
@@ -28,14 +27,6 @@ def without_fill_values(values: Any, names: list[str], sources: list[Any], advis
             "were never written; such values count as missing"
         )
         values = _masked(values, *fills)
-    for j, name in enumerate(names if advise else []):
-        code = likely_code(values[..., j])
-        if code is not None and (count := np.count_nonzero(values[..., j] == code)) > 1:
-            warn(
-                f"column {name!r} holds {code:g} in {count:,} places; if that stands for a "
-                "missing value, replace it with NaN"
-            )
-            break
     return values
 
 

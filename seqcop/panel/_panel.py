@@ -29,6 +29,7 @@ class Panel:
 
     `numbered` labels are row numbers, because the input had none. `notes` say how the data were
     read, and `removed`, over (the user's cells..., "column"), what `prepare` took out of them.
+    `units` are by column's name. A panel `is_inspected` once it has been searched for filler.
     """
 
     values: Any  # float64, NumPy or Dask
@@ -40,6 +41,8 @@ class Panel:
     numbered: bool = False
     notes: tuple[str, ...] = ()
     removed: xr.Variable | None = None
+    units: dict[str, str] = field(default_factory=dict)
+    is_inspected: bool = False
 
     @property
     def is_lazy(self) -> bool:
@@ -99,13 +102,21 @@ def as_panel(
     check_order(panel.labels)
     notes = getattr(x, "attrs", {}).get("seqcop_notes")  # netCDF gives a lone note back as text
     sources = [x[name] for name in panel.margins] if isinstance(x, xr.Dataset) else [x] * panel.d
-    values = without_fill_values(panel.values, panel.margin_names, sources, advise=notes is None)
+    values = without_fill_values(panel.values, panel.margin_names, sources)
     if fewest_margins > 1 and not panel.is_lazy:
         time = (dim or "time") if isinstance(x, xr.Dataset | xr.DataArray) else None
         check_shared_times(values, panel.labels, panel.margin_names, time)
-    return replace(
-        panel, values=values, notes=() if notes is None else tuple(map(str, np.ravel(notes)))
-    )
+    notes = () if notes is None else tuple(map(str, np.ravel(notes)))
+    is_clean = isinstance(x, xr.DataArray) and "flaws" in x.coords
+    return replace(panel, values=values, notes=notes, units=_units(x), is_inspected=is_clean)
+
+
+def _units(x: Any) -> dict[str, str]:
+    """Of a Dataset's variables, or as a table's `attrs["units"]` gives them by column."""
+    units = getattr(x, "attrs", {}).get("units")
+    if isinstance(x, xr.Dataset):
+        units = {name: variable.attrs.get("units", "") for name, variable in x.items()}
+    return {label_text(k): str(v) for k, v in units.items()} if isinstance(units, dict) else {}
 
 
 def _check_dims_apply(x: Any, dim: Hashable | None, margin_dim: Hashable | None) -> None:

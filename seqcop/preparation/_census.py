@@ -23,6 +23,7 @@ class Census(NamedTuple):
     infinite: Integers
     missing: Integers
     tied: Integers
+    distinct: Integers
 
 
 def cell_of(values: Floats, position: int) -> Floats:
@@ -48,7 +49,7 @@ def census_of(values: Floats, fewest_rows: int) -> Census:
         [Status.MISSING, Status.TOO_SHORT, Status.CONSTANT],
         Status.OK,
     )
-    return Census(status, rows, infinite, missing, tied)
+    return Census(status, rows, infinite, missing, tied, distinct)
 
 
 @inplace_kernel

@@ -20,6 +20,7 @@ from seqcop.execution._results import provenance
 from seqcop.execution._scheduler import run
 from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel, as_panel
+from seqcop.preparation._cleaning import cleaned, looked_at
 from seqcop.preparation._model import SERIAL, SHIFT, TREND, FitOptions, PreparationStep
 from seqcop.preparation._options import STEP_NAMES, fit_options, forced_steps
 from seqcop.preparation._record import record_of
@@ -60,6 +61,7 @@ def prepare(
     x: Any,
     steps: Any = "auto",
     *,
+    clean: bool = False,
     period: float | str | None = None,
     breaks: Any = None,
     dim: Hashable | None = None,
@@ -90,6 +92,10 @@ def prepare(
         "auto" takes, column by column, the steps that the data call for. A column that needs none
         keeps its values. A list of "season", "trend", "shift", "serial" and "volatility" takes
         those steps and no others; "shift" then removes `breaks`, or else the shifts that it finds.
+        None takes no step, and so only cleans.
+    clean
+        Whether first to set filler aside and treat all rows alike, as `analyze` does. The
+        coordinates `flaws` and `n_set_aside` then say what was found.
     period
         The cycle's length in rows, or "year", "week" or "day". By default these three are read
         from the dates. Where they give none, "auto" looks for a clear cycle in the values.
@@ -134,14 +140,24 @@ def prepare(
     """
     panel = as_panel(x, dim, margin_dim, fewest_margins=1)
     panel.check_names_free({"time", "margin", *(field.name for field in RECORD)})
+    panel, found = cleaned(panel, with_record=False) if clean else (looked_at(panel), {})
+    if steps is None and clean:
+        if period is not None or breaks is not None:
+            raise ValueError("period and breaks say how to prepare the series, but steps is None")
+        return _as_array(panel, found, "cleaned", {"long_name": "cleaned values"})
     shocks, record = prepared_panel(panel, steps, period, breaks, compute, progress)
-    coords: dict[Any, Any] = {**panel.cell_coords, "margin": panel.margins, **record}
-    coords |= {} if panel.numbered else {"time": panel.labels}
     asked = " ".join(str(step.name).lower() for step in PreparationStep(forced_steps(steps)))
     attrs = provenance("prepare", steps=asked or "auto", long_name="shocks")
+    return _as_array(shocks, record | found, "prepared", attrs)
+
+
+def _as_array(
+    panel: Panel, record: dict[str, xr.Variable], name: str, attrs: dict[str, Any]
+) -> xr.DataArray:
+    coords: dict[Any, Any] = {**panel.cell_coords, "margin": panel.margins, **record}
+    coords |= {} if panel.numbered else {"time": panel.labels}
     attrs |= {"seqcop_notes": list(panel.notes)} if panel.notes else {}
-    dims = (*panel.cell_dims, "time", "margin")
-    return xr.DataArray(shocks.values, coords, dims, "prepared", attrs)
+    return xr.DataArray(panel.values, coords, (*panel.cell_dims, "time", "margin"), name, attrs)
 
 
 def prepared_panel(

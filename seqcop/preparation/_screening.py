@@ -7,24 +7,24 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import dask
 import numpy as np
 
 from seqcop.core._checks import check_choice
-from seqcop.core._diagnostics import Diagnostic, Message, joined, some
+from seqcop.core._diagnostics import Diagnostic, Message, Severity, joined, some
 from seqcop.core._errors import current_log
 from seqcop.core._options import check_bandwidth_fits
-from seqcop.core._types import Flags, Floats, Integers
+from seqcop.core._types import Floats, Integers
 from seqcop.core.ranks._grids import spread_indices
 from seqcop.core.ranks._series import RankedSeries, Status, complete_rows, rank_series
 from seqcop.core.resampling._resampling import FEWEST_ROWS
 from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel
 from seqcop.preparation._census import Census, cell_of, census_of
+from seqcop.preparation._flaws import Inspector
+from seqcop.preparation._prices import prices_in  # noqa: F401
 from seqcop.preparation._survey import CELLS_EXAMINED, Survey
-from seqcop.preparation._wandering import price_columns
 
-_TIED_SHARE = 0.01
+_TIED_SHARE, _HARMLESS_TIES = 0.01, 0.05
 _PILOT_STEP = 3  # if every third examined cell is clean, no fault is common
 _LOCK = threading.Lock()  # not a screen's own, which must be pickled
 
@@ -87,6 +87,8 @@ class Screen:
         self._examines = bool(is_raw or serial or examine)
         sought = is_raw, assumptions.margins_may_shift, serial, examine
         self._survey = Survey(self.margins, panel.labels, self.maskable, *sought)
+        is_seen = panel.is_inspected or panel.removed is not None
+        self._inspector = None if is_seen else Inspector(panel)
         self._log = current_log()
         self._issued: set[str] = set()
         self._blocks_seen: dict[int, int] = {}
@@ -105,6 +107,8 @@ class Screen:
             self._check_lengths(kept.rows, is_whole=len(ids) == self.count)
         elif len(ids) == self.count:
             raise ValueError(f"no cell can be analysed: {self._why_unusable(block, census)}")
+        if self._inspector:
+            self._inspector.look(block)
         if self._examines:
             self._examine(block, ids, np.flatnonzero(usable))
 
@@ -186,7 +190,14 @@ class Screen:
         ]
         if not is_whole:
             counts = [f"over 1% of {self._names(columns)} in some cells"]
-        self._issue(Diagnostic("ties", "ties were broken at random: {counts}", counts=some(counts)))
+        # Few ties do no harm, and nor do the pairs of finely rounded values.
+        groups = (census.distinct + tied).sum(axis=0) - rows
+        is_slight = (
+            is_whole and (tied.sum(0) <= np.maximum(_HARMLESS_TIES * rows, 2.3 * groups)).all()
+        )
+        severity: Severity = "note" if is_slight else "warning"
+        cause = "ties were broken at random: {counts}"
+        self._issue(Diagnostic("ties", cause, "", severity, counts=some(counts)))
 
     def _check_lengths(self, rows: Integers, is_whole: bool) -> None:
         least = self.assumptions.reliable_rows
@@ -210,14 +221,6 @@ class Screen:
         finished = sum(self._blocks_seen.copy().values()) >= self.count
         for diagnostic in self._survey.diagnostics(finished=finished):
             self._issue(diagnostic)
-
-
-def prices_in(panel: Panel) -> Flags:
-    """Which columns wander like prices: in most of a map's sampled cells, read at once."""
-    chosen = spread_indices(panel.cell_count, CELLS_EXAMINED)
-    cells = dask.compute(*(cell_of(panel.values, int(cell)) for cell in chosen))
-    flags = [price_columns(values) for values in cells if not np.isnan(values).all()]
-    return 2 * sum(flags, np.zeros(panel.d)) > len(flags)
 
 
 def _checked(screen: Screen, values: Floats) -> Floats:

@@ -19,19 +19,24 @@ def _steps_echo(column: Floats) -> bool:
     return bool(strongest > max(_USUAL_ECHO, 3.1 / len(ranks) ** 0.5))
 
 
-def _wanders(column: Floats, leniency: float) -> bool:
-    """Whether little pulls it back to its mean, and its steps add up as independent ones do.
+def is_persistent(column: Floats, leniency: float = 1) -> bool:
+    """Whether little pulls it back to its mean, and its steps do not echo each other."""
+    n, variance = len(column), np.diff(column).var() if len(column) > 1 else 0.0
+    if n < _FEWEST_VALUES or variance <= 1e-20 * column.var():
+        return False
+    most = leniency * min(1 - _LEAST_PERSISTENCE, _PULL / n, 1.7 / n**0.5)
+    return variance / (2 * column.var()) <= most and not _steps_echo(column)
+
+
+def wanders(column: Floats, leniency: float = 1) -> bool:
+    """Whether it is persistent, and its steps add up as independent ones do.
 
     The latter is Lo and MacKinlay's (1988) variance ratio: noise about a trend or a cycle lowers
     it, and smoothness raises it.
     """
-    n, variance = len(column), np.diff(column).var() if len(column) > 1 else 0.0
-    if n < _FEWEST_VALUES or variance <= 1e-20 * column.var():
+    if not is_persistent(column, leniency):
         return False
-    if variance / (2 * column.var()) > leniency * min(
-        1 - _LEAST_PERSISTENCE, _PULL / n, 1.7 / n**0.5
-    ):
-        return False
+    n, variance = len(column), np.diff(column).var()
     drift = (column[-1] - column[0]) / (n - 1)
     for doublings in range(1, int(np.log2(n / 4)) + 1):
         q = 2**doublings
@@ -39,17 +44,10 @@ def _wanders(column: Floats, leniency: float) -> bool:
         error = np.sqrt(2 * (2 * q - 1) * (q - 1) / (3 * q * n))
         if abs(np.log(ratio + 1e-300)) > max(3.5 * error, _RATIO_SLACK * min(doublings + 0.3, 3)):
             return False
-    return not _steps_echo(column)
+    return True
 
 
 def wandering_columns(values: Floats) -> Flags:
     """Of (n, d) values with gaps. A positive column is judged by its logarithm, more leniently."""
     columns = (column[np.isfinite(column)] for column in values.T)
-    return np.array(
-        [_wanders(np.log(c), 1) if (c > 0).all() else _wanders(c, 0.6) for c in columns]
-    )
-
-
-def price_columns(values: Floats) -> Flags:
-    """Which columns are positive and wander, so that their log returns are what to test."""
-    return wandering_columns(values) & ~(values <= 0).any(axis=0)
+    return np.array([wanders(np.log(c)) if (c > 0).all() else wanders(c, 0.6) for c in columns])

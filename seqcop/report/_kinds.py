@@ -34,7 +34,7 @@ from seqcop.report.words import _tests as test_words
 from seqcop.report.words import _validity as validity_words
 
 _USUAL_LEVEL = 0.05
-_CURVES = ("split", "replicate", "time", "s", "t", "u", "draw")
+_CURVES = ("split", "replicate", "time", "s", "t", "u", "draw", "record_time")
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,9 @@ from seqcop.report._plot import STYLE
 from seqcop.report._reading import smallest_pvalue
 from seqcop.report._summary import findings
 from seqcop.report._text import counted, name, span
+from seqcop.report.charts._record import MOST_SHOWN, record_charts
 from seqcop.report.words._provenance import method, remarks
+from seqcop.report.words._record import costs, worst_first
 
 _PAGE_INCHES, _PHONE_INCHES = 9.5, 3.6  # between the margins, at 96 pixels an inch
 _SAID_ELSEWHERE = ("choices", "calls", "target_label", "time_labels")
@@ -70,6 +72,13 @@ def _page(kind: Kind, result: xr.Dataset, level: float, more: Sequence[Section])
     else:
         sheet = kind.sheet(result, level)
         sections = [Section(sheet.title or "Figures", (), sheet.charts)]
+    if "record" in result:
+        columns = worst_first(result)
+        shown = [f"Only {MOST_SHOWN} series are drawn, any with flaws first."] * (
+            len(columns) > MOST_SHOWN
+        )
+        data = Section("The data", [*costs(result), *shown], record_charts(result, columns))
+        sections = [*sections, data]
     said = remarks(result)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

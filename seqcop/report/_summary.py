@@ -9,6 +9,7 @@ from seqcop.report._kinds import Kind, judged_at, recognised
 from seqcop.report._parts import Block, Code, Table, Verdict
 from seqcop.report.words._limits import led_by_diagnostics
 from seqcop.report.words._provenance import method, preparation, remarks
+from seqcop.report.words._record import flawed_cells
 
 
 class Summary(str):
@@ -26,6 +27,7 @@ def summary(result: Any, *, level: float = 0.05) -> Summary:
 
 def findings(kind: Kind, result: xr.Dataset, level: float) -> list[Block]:
     blocks = [*kind.describe(result, judged_at(result, level)), *preparation(result)]
+    blocks += flawed_cells(result)
     if isinstance(blocks[0], Verdict):
         blocks[0] = led_by_diagnostics(result, blocks[0])
     return [block for block in blocks if not isinstance(block, Table) or block.rows]

@@ -196,8 +196,8 @@ def test_unwritten_netcdf_cells_are_missing(dtype, tmp_path):
 
 
 def test_a_usual_code_gets_a_warning():
-    with pytest.warns(SeqcopWarning, match="column 'b' holds -9999 in 4 places"):
-        as_panel(FRAME.assign(b=np.where(np.arange(60) < 4, -9999, X[:, 1])))
+    with pytest.warns(SeqcopWarning, match="column 'b' holds -9999, apart from its other"):
+        seqcop.prepare(FRAME.assign(b=np.where(np.arange(60) < 4, -9999, X[:, 1])))
 
 
 def test_names_of_dimensions_are_not_ignored():

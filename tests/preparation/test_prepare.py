@@ -85,6 +85,7 @@ def test_units_do_not_matter(factor):
     assert_close(prepare(values * factor), prepare(values), 1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:column .* holds -1e")
 @pytest.mark.parametrize(("offset", "outlier"), [(0, 1e300), (0, -1e30), (1e12, 0)])
 def test_an_outlier_or_an_offset_spoils_no_other_row(offset, outlier):
     values = offset + normal_rows(600) + 3 * wave(600, 12)

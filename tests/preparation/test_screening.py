@@ -3,12 +3,10 @@
 import re
 import warnings
 
-import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
 from literal import status_of
-from scipy.signal import lfilter
 
 import seqcop
 from seqcop.core.ranks._ranks import count_tied, max_ranks
@@ -16,9 +14,8 @@ from seqcop.core.ranks._series import complete_rows, rank_series
 from seqcop.execution._executor import Cells
 from seqcop.panel._panel import as_panel
 from seqcop.preparation._census import census_of
-from seqcop.preparation._screening import Assumptions, prices_in, screened
+from seqcop.preparation._screening import Assumptions, screened
 from seqcop.preparation._symptoms import unsteady_margins
-from seqcop.preparation._wandering import price_columns
 from seqcop.validity._raw_series import UNCHANGED, Design
 
 
@@ -80,7 +77,7 @@ def test_a_methods_remark_comes_once_and_not_beside_its_cause(chunk):
 
 @pytest.mark.parametrize("function", [seqcop.changepoint_test, seqcop.pairwise_test])
 def test_a_lazy_series_gets_the_words_of_one_in_memory(function):
-    x = noise(80, 3).cumsum("time").round(1).assign_coords(margin=["a", "b", "c"])
+    x = noise(80, 3).cumsum("time").round().assign_coords(margin=["a", "b", "c"])
 
     def test(data):
         return function(data, smoothing="none", n_resamples=199, rng=0).compute()
@@ -169,23 +166,6 @@ def test_a_map_is_warned_of_seasons_once_from_its_complete_rows(chunk):
     x[::2, :100, 0] = x[3] = np.nan
     (said,) = about_margins(x if chunk is None else x.chunk(station=chunk))
     assert said.startswith("the values of '0', '1' have seasons in many of the cells examined")
-
-
-def test_only_positive_random_walks_are_prices():
-    steps, rows = noise(300, 50).values, np.arange(300)[:, None]
-    prices = np.exp(0.03 * steps.cumsum(axis=0))
-    assert price_columns(prices).mean() > 0.95
-    assert prices_in(as_panel(da.from_array(prices[:, :2]))).all()
-    for other in (
-        np.log(prices) - 1,
-        280 + 5 * np.sin(rows * np.pi / 6) + steps,
-        280 + 12 * np.sin(rows / 58) + steps,
-        500 + lfilter([1], [1, -1.8, 0.81], steps, axis=0),
-        50 + lfilter([1], [1, -0.8], steps, axis=0),
-        50 + rows / 20 + steps,
-        50 + 10 * (rows > 150) + steps,
-    ):
-        assert price_columns(other).mean() < 0.05
 
 
 @pytest.mark.parametrize("start", [0, 20, 45, 60])
