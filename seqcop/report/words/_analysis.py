@@ -70,7 +70,7 @@ def _course(result: xr.Dataset, regimes: xr.Dataset) -> tuple[str, list[Block]]:
         return VERBS[course], [Table(course_rows(result)), steps]
     if course == "unclear":
         lead = "The data cannot tell whether it was by steps. If it was, these fit best:"
-        told = [Table(course_rows(result)), lead, regime_table(regimes)]
+        told: list[Block] = [Table(course_rows(result)), lead, regime_table(regimes)]
         return "changed, but its course is unclear", told
     doubtful = int((regimes["support"] < FIRM).sum()) if "support" in regimes else 0
     did = "changed " + {1: "once", 2: "twice"}.get(count, f"{count} times")

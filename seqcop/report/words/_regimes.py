@@ -31,11 +31,16 @@ def regime_table(result: xr.Dataset) -> Table:
         "from": [when(result, label) for label in result["start"].values],
         "to": [when(result, label) for label in result["stop"].values],
         "rows": [f"{int(count):,}" for count in result["n_obs"].values],
-        **{label: numbers(values) for label, (values,) in measures(result, ("",))},
     }
-    if "tau_low" in result:
-        ends = zip(numbers(result["tau_low"]), numbers(result["tau_high"]), strict=True)
-        columns[f"tau's {interval_name(result)}"] = [" to ".join(end) for end in ends]
+    for label, (values,) in measures(result, ("",)):
+        if values.name == "tau" and "tau_low" in result:
+            each = zip(
+                *(numbers(result[key]) for key in ("tau", "tau_low", "tau_high")), strict=True
+            )
+            label += f" ({interval_name(result)})"
+            columns[label] = [f"{tau} ({low} to {high})" for tau, low, high in each]
+        else:
+            columns[label] = numbers(values)
     if result.sizes["segment"] > 1:
         if "finding" in result:
             columns["what changed"] = result["finding"].values.tolist()
