@@ -148,6 +148,12 @@ class Cells:
         other.blocks = constant(Block.holding(series), True, lazy=self.is_lazy)
         return other
 
+    def first_dims(self, panel: Panel) -> "Cells":
+        """For inputs and outputs over this panel's cells, once the later dimensions are pooled."""
+        other, count = copy(self), len(panel.cell_dims)
+        other.panel, other._cuts = panel, dict(list(self._cuts.items())[:count])
+        return other
+
     # Stages
 
     def map(self, label: str, function: Callable[..., Any], *inputs: Stage) -> Stage:

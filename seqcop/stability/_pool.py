@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from copy import copy
 from dataclasses import replace
 from functools import partial, reduce
 from types import SimpleNamespace
@@ -21,9 +20,10 @@ from seqcop.execution._results import labelled
 from seqcop.execution._stages import Stage, apply
 from seqcop.panel._labels import labels_at
 from seqcop.panel._panel import Panel
+from seqcop.panel._periods import months_of
 from seqcop.panel._pooling import Pooling, with_last
 from seqcop.preparation._screening import Assumptions, screened
-from seqcop.stability._evidence import Evidence, evidence_of, no_evidence
+from seqcop.stability._evidence import Evidence, evidence_of, no_evidence, without_cycle
 from seqcop.stability._links import FEWEST_ROWS, Columns, all_pairs, columns_of, links_in
 from seqcop.stability._pooled import PooledTest, pooled_test
 from seqcop.stability._series import Permutations
@@ -106,9 +106,7 @@ class Pool:
 
     def given(self, values: Any) -> Stage:
         """A number for each pool, from an array over the result's cells."""
-        cells = copy(self.cells)
-        cells._cuts = dict(list(cells._cuts.items())[: len(self.panel.cell_dims)])
-        return apply("listed", PerCell, cells.given(values))
+        return apply("listed", PerCell, self.cells.first_dims(self.panel).given(values))
 
     def total(self, label: str, add: Callable[[Any, Any], Any], by_cell: Stage) -> Stage:
         """Add up what a function of one series gave for the cells of each pool."""
@@ -133,7 +131,10 @@ class Pool:
         return self._over_cells(label, add, whole)
 
     def evidence(self) -> Stage:
-        return self.summed("evidence", Members.evidence, Evidence.plus)
+        evidence = self.summed("evidence", Members.evidence, Evidence.plus)
+        if not self.pooling.dims or (months := months_of(self.panel.labels)) is None:
+            return evidence
+        return self.each("without_cycle", without_cycle, evidence, self.cells.constant(months))
 
     def pvalues(self, evidence: Stage, permutations: Permutations) -> Stage:
         """Without early stopping, tasks are cut along the replicates too."""
@@ -151,9 +152,7 @@ class Pool:
     def variables(
         self, stage: Stage, fields: list[Field], sizes: Mapping[str, int] | None = None
     ) -> dict[str, xr.Variable]:
-        cells = copy(self.cells)
-        cells.panel = self.panel
-        return cells.variables(stage, fields, sizes)
+        return self.cells.first_dims(self.panel).variables(stage, fields, sizes)
 
     def labelled(
         self,
@@ -163,8 +162,8 @@ class Pool:
         attrs: dict[str, Any],
     ) -> xr.Dataset:
         """A pool for which nothing was `found` is masked. A lone portfolio keeps its ranks."""
-        cells = copy(self.cells)
-        cells.panel, cells.blocks = self.panel, apply("masks", _statuses, found)
+        cells = self.cells.first_dims(self.panel)
+        cells.blocks = apply("masks", _statuses, found)
         if not self.whole.cell_dims:
             sizes = {"time": self.panel.n, "margin": self.panel.d}
             ranks = self.each("pseudo_observations", _scaled_ranks, self.members)

@@ -28,8 +28,10 @@ def _ensemble(rng: Generator, r: Any = -0.4, shared: float = 0, n: int = 100) ->
 
 
 def _raw_ensemble(rng: Generator, shared: float) -> xr.DataArray:
-    """20 years of months. Members differ in their dependence, seasons, warming and skewness."""
-    x, months = _ensemble(rng, rng.uniform(-0.6, 0, (30, 1)), shared, 240), np.arange(240)
+    """20 years of months, with seasons in the margins and the dependence. Members differ."""
+    months = np.arange(240)
+    r = rng.uniform(-0.6, 0, (30, 1)) + 0.15 * np.cos(np.pi * months / 6)
+    x = _ensemble(rng, r, shared, 240)
     for t in months[1:]:
         x.values[:, t, 0] += 0.4 * x.values[:, t - 1, 0]
     cycle, sizes = np.sin(np.pi * months / 6), rng.uniform(0.5, 1.5, (4, 30, 1))

@@ -118,6 +118,18 @@ def test_correlated_cells_have_even_pvalues(late):
     assert stats.kstest(pvalues, "uniform").pvalue > 0.001
 
 
+def test_a_faint_seasonal_cycle_is_not_taken_for_noise():
+    r = 0.3 * np.cos(np.pi * np.arange(240) / 6) + np.repeat([0, 0.05], 120)
+    x = xr.DataArray(cells(r, 300), dims=("cell", "time", "margin"))
+    dated = x.assign_coords(time=xr.date_range("1981", periods=240, freq="MS"))
+    undated, dated = (seqcop.stability_test(y, pool="cell", rng=0)["pvalue"] for y in (x, dated))
+    assert dated < 0.01 < 0.05 < undated
+    one_year = x.assign_coords(time=xr.date_range("1981", periods=240, freq="D"))
+    one_year[:, 120:, 1] = one_year.values[::-1, 120:, 1]
+    one_year[:, :120, 1] = (one_year[:, :120, 0] + one_year[:, :120, 1]) / 2**0.5
+    assert seqcop.stability_test(one_year[:20], pool="cell", rng=0)["mean_pvalue"] < 0.01
+
+
 def test_changes_of_opposite_signs_do_not_cancel():
     r = np.outer([1, -1] * 6, np.repeat([0.1, 0.6], 50))
     result = seqcop.stability_test(cells(r), pool="dim_0", rng=0)
