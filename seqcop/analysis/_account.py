@@ -3,12 +3,13 @@
 from collections.abc import Hashable
 from typing import Any
 
-from seqcop.analysis._code import Code, call
+from seqcop.analysis._code import Code, call, literal
 from seqcop.core._diagnostics import some
 from seqcop.panel._panel import Panel
 
 _MOST_RESAMPLES = Code('int(result["most_resamples"])')
 _OF_TESTS = ("options =", "test =")
+_OF_RUNNING = ("compute", "progress")
 
 
 def with_most_resamples(calls: str, count: int) -> str:
@@ -74,8 +75,13 @@ class Account:
         own = own | ({"n_resamples": _MOST_RESAMPLES} if self.draws_more else {})
         self.call(result, function, f"**options | {call('dict', **own)}" if own else "**options")
 
-    def tested_links(self, keywords: dict[str, Any]) -> None:
+    def tested_links(self, arguments: dict[str, Any], defaults: dict[str, Any]) -> None:
         """No other function tests further links, so `analyze` itself repeats the test."""
+        keywords = {
+            name: Code(literal(arguments[name]))
+            for name, default in defaults.items()
+            if literal(arguments[name]) != literal(default) and name not in _OF_RUNNING
+        } | arguments["options"]
         self.chose(
             "Tested further links where the data called for them: each season's, a lead's or a "
             "slow driver's. One p-value covers them and the shocks."
@@ -83,7 +89,7 @@ class Account:
         self._calls = [
             line for line in self._calls if not ("**options" in line or line.startswith(_OF_TESTS))
         ]
-        self._calls.append(f"test = {call('seqcop.analyze', Code('x'), **keywords)}")
+        self._calls.append(f"test = regimes = {call('seqcop.analyze', Code('x'), **keywords)}")
 
     def attrs(self, most_resamples: int | None) -> dict[str, Any]:
         """The count of replicates is None while the result is lazy."""

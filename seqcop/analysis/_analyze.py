@@ -1,5 +1,6 @@
 """From raw series to their changes, with every choice made and stated."""
 
+import inspect
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
@@ -10,9 +11,11 @@ import xarray as xr
 
 from seqcop.analysis._account import Account
 from seqcop.analysis._field import planned_field
+from seqcop.analysis._further import NO_LINKS, Preparation, tested_links
 from seqcop.analysis._graph import Rounds, in_rounds
-from seqcop.analysis._methods import Method, cusum_options, method_for
+from seqcop.analysis._methods import Cusum, Method, cusum_options, method_for
 from seqcop.analysis._result import PAIRS_SHARE, labelled_analysis
+from seqcop.analysis._seasons import of_season, regrouped
 from seqcop.changes._margins import margin_test
 from seqcop.changes._options import (
     check_test_fits,
@@ -27,6 +30,7 @@ from seqcop.core._diagnostics import Message
 from seqcop.core._errors import keeping_warnings, quietly
 from seqcop.core._options import checked
 from seqcop.core.resampling._streams import resolve_seed
+from seqcop.core.targets._tails import Tail
 from seqcop.execution._executor import Cells
 from seqcop.execution._results import finished, provenance
 from seqcop.execution._scheduler import announce_if_long
@@ -49,9 +53,13 @@ def analyze(
     level: float = 0.05,
     clean: bool = True,
     transform: str | None = "auto",
+    season: Any = None,
+    aggregate: Any = None,
+    lag: Any = None,
     prepare: Any = "auto",
     period: float | str | None = None,
     breaks: Any = None,
+    links: bool = True,
     pairs: bool = True,
     confidence_level: float = 0.95,
     dim: Hashable | None = None,
@@ -84,9 +92,14 @@ def analyze(
     transform
         "auto" takes log returns of the columns that wander like prices, for which it reads a few
         cells even of lazy input. "log-return" and "diff" apply to all columns, and None to none.
+    season, aggregate, lag
+        As in `by_season`. Seasons in turn are cells of a map, and `aggregate` alone takes years.
     prepare, period, breaks
         `prepare`'s steps, or "none" or None to leave the series as they are; and its other
         arguments.
+    links
+        Whether to test, where the data call for it, what the shocks of up to 8 columns hide: the
+        dependence in each season, a column's lead, and the link to a very persistent column.
     pairs
         Whether to test the pairs of more than two columns. A map's pairs are never tested.
     confidence_level
@@ -108,7 +121,9 @@ def analyze(
         `changepoint`, `changepoint_low`, `changepoint_high` and the taus before and after. The same
         along `pair`, as `pair_pvalue` and so on. What `prepare` removed; and for a single series
         `margin_pvalue` and `margin_changepoint`, from `margin_test`. `attrs["choices"]` says what
-        was chosen, and `attrs["calls"]` is code that repeats it.
+        was chosen, and `attrs["calls"]` is code that repeats it. Along `link`, NaN where a link was
+        not called for, `link_pvalue`, `link_tau`, `link_changepoint` and so on; `pvalue` covers
+        them and the `shocks_pvalue`. If only a link changed, the main change is its own.
 
     References
     ----------
@@ -124,14 +139,19 @@ def analyze(
     >>> bool(result["pvalue"] < 0.05), result.sizes["segment"]
     (True, 2)
     """
+    arguments = dict(locals())
     if "at" in options:
         raise ValueError("analyze finds the dates itself; changepoint_test takes at")
     if prepare is None and (period is not None or breaks is not None):
         raise ValueError("period and breaks say how to prepare the series, but prepare is None")
     seed, panel = resolve_seed(rng), as_panel(x, dim, margin_dim)
-    account, is_single = Account(dim, margin_dim, panel), not panel.cell_dims
+    account = Account(dim, margin_dim, panel)
+    is_single = not (panel.cell_dims or isinstance(season, list))
+    account.is_map = not is_single
     choose = partial(method_for, options, level, confidence_level)
-    choose(panel.n, panel.d, many=not is_single)  # refuses bad options before any work
+    method = choose(panel.n, panel.d, many=not is_single)  # refuses bad options before any work
+    is_ours = "n_resamples" in method.options.keys() - options.keys()
+    account.draws_more = is_ours and options.get("early_stopping", True) is not False
     if nan_policy != "omit":
         faults = Assumptions.checked("max", nan_policy, 1, estimator=True)
         panel = replace(panel, values=screened(replace(panel, is_inspected=True), faults).values)
@@ -140,15 +160,24 @@ def analyze(
     if clean and (panel.is_lazy or flaws["flaws"].any()):
         account.new_data("record", "prepare", "None", clean=True)
         nan_policy = "omit"
-    panel = _as_returns(panel, transform, account)
+    raw = panel = regrouped(_as_returns(panel, transform, account), season, aggregate, lag, account)
+    nan_policy = "omit" if season or aggregate or lag else nan_policy  # they make gaps of their own
+    season = season if aggregate is None else None
     record: dict[str, xr.Variable] = {}
     if prepare is not None:
         panel, record = prepared_panel(panel, prepare, period, breaks, compute, progress)
         account.prepared(prepare, period, breaks)
 
-    shocks, is_known = panel, is_single and not panel.is_lazy
+    shocks, further, is_known = panel, NO_LINKS, is_single and not panel.is_lazy
+    if links and prepare is not None and not isinstance(method, Cusum):
+        prepared = Preparation(raw, (prepare, period, breaks), record, season, bool(lag))
+        panel, further = tested_links(shocks, prepared, method, seed, account, compute, progress)
+    if season:
+        shocks, record = of_season(shocks, record, season, account)
+        panel = shocks
     n = int((~np.isnan(panel.values).any(axis=1)).sum()) if is_known else panel.n
     method = choose(n, panel.d, many=not is_single)
+    method = replace(method, settings=method.settings.for_columns(panel.margin_names))
     assumptions = method.assumptions(ties, nan_policy)
     if panel.removed is not None:
         assumptions = replace(assumptions, independent_rows="")
@@ -157,8 +186,6 @@ def analyze(
         account.chose(f"Dropped {dropped:,} incomplete row{'s' * (dropped > 1)}.")
     account.shared = {"ties": None if ties == "random" else ties, "nan_policy": nan_policy}
     account.shared["rng"] = seed
-    is_ours = "n_resamples" in method.options.keys() - options.keys()
-    account.draws_more = is_ours and options.get("early_stopping", True) is not False
     method.record(account, panel.n, panel.d)
 
     def tested(panel: Panel, method: Method, rate: float) -> Rounds:
@@ -170,7 +197,8 @@ def analyze(
 
     rate = level if is_single else planned_field(account, method, panel)
     whole, each_pair = tested(panel, method, rate), None
-    if pairs and panel.d > 2 and is_single:
+    names_columns = any(isinstance(target, Tail) for target in method.settings.targets)
+    if pairs and panel.d > 2 and is_single and not names_columns:
         of_two = replace(method, options=cusum_options(options, level, n, 2))
         of_two = replace(of_two, settings=settings_from_options("analyze", of_two.options))
         each_pair = tested(pairs_of(panel), of_two, PAIRS_SHARE * level)
@@ -181,9 +209,12 @@ def analyze(
     if is_single:
         record |= _margins(shocks, level, n, account, compute)
 
+    if further.may_count:
+        account.tested_links(arguments | {"rng": seed}, inspect.unwrap(analyze).__kwdefaults__)
+
     attrs, has_gaps = provenance("analyze", level=level), may_have_gaps(panel, assumptions)
     attrs |= settings_attrs(whole.method.settings, panel.n, panel.d, has_gaps)
-    result = labelled_analysis(whole, each_pair, attrs).assign(record | flaws)
+    result = labelled_analysis(whole, each_pair, attrs, further).assign(record | flaws)
     result = without_padding(finished(result, whole.cells, compute, progress))
     if is_known and compute:
         if result["pvalue"].isnull():

@@ -8,25 +8,27 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from seqcop.analysis._account import Account
 from seqcop.analysis._graph import needed_replicates
 from seqcop.analysis._methods import Found, Method
+from seqcop.analysis._seasons import season_rows
 from seqcop.core._seasons import SEASONS, runs_of
-from seqcop.core._types import Flags, Floats
+from seqcop.core._types import Floats
 from seqcop.execution._block import Block
 from seqcop.execution._executor import Cells, Field
 from seqcop.execution._scheduler import run
 from seqcop.execution._stages import apply
-from seqcop.panel._calendar import dates_of
 from seqcop.panel._panel import Panel
-from seqcop.panel._periods import months_of
+from seqcop.panel._periods import months_of, season_dates
 from seqcop.preparation._by_season import season_years
+from seqcop.preparation._cycle import MOST_COLUMNS
 from seqcop.preparation._drivers import slow_pairs
 from seqcop.preparation._options import fit_options
 from seqcop.stability._field import CELLS_SHARE
 from seqcop.stability._further import Plan, further_links, sharing
+from seqcop.stability._patterns import SHORTEST_SIDE
 from seqcop.stability._series import Permutations
 
-MOST_COLUMNS = 8
 _SECONDS_PER_VALUE = 2e-7
 _LINK = ("link",)
 _STEADY = Field("steady", "shocks", ("time", "margin"))
@@ -49,6 +51,13 @@ class Further(NamedTuple):
 
     variables: dict[str, xr.Variable]
     coords: dict[str, Any]
+
+    @property
+    def may_count(self) -> bool:
+        """False only if it is known that no link was tested, and no cycle taken out."""
+        if not self.variables or self.variables["links_share"].chunks is not None:
+            return bool(self.variables)
+        return bool(self.variables["links_share"].any() or self.variables["link_tau"].count())
 
     def shared(self, found: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
         """From the shocks' p-values, those that cover the links too."""
@@ -93,51 +102,68 @@ class Further(NamedTuple):
 NO_LINKS = Further({}, {})
 
 
-def planned(
-    raw: Panel, preparing: Any, method: Method, rows: Flags | None, *, leads: bool
-) -> Plan | None:
-    """`preparing` are `prepare`'s arguments. Chosen `rows` have no seasons of their own."""
-    months = months_of(raw.labels) if rows is None else None
-    if raw.d > MOST_COLUMNS or (months is None and not leads):
+class Preparation(NamedTuple):
+    """What went into `prepare`, its arguments and its record; and what the user chose of it."""
+
+    raw: Panel
+    arguments: tuple[Any, ...]
+    record: dict[str, xr.Variable]
+    season: Any
+    is_lagged: bool
+
+
+def _plan(prepared: Preparation, method: Method) -> Plan | None:
+    """One season has its drivers' links alone, and several in turn none. A lag names the lead."""
+    raw, season, leads, years, fit = (
+        prepared.raw,
+        prepared.season,
+        not prepared.is_lagged,
+        None,
+        None,
+    )
+    months = None if season else months_of(raw.labels)
+    if raw.d > MOST_COLUMNS or isinstance(season, list) or (months is None and not leads):
         return None
-    years = fit = None
     if months is not None:
-        years = season_years(runs_of("Dec-Nov")["Dec-Nov"], dates_of(raw.labels))
+        years = season_years(runs_of("Dec-Nov")["Dec-Nov"], season_dates(raw.labels))
         years -= years[0]
     if leads:
-        clock, options = fit_options(raw, *preparing)
+        clock, options = fit_options(raw, *prepared.arguments)
         fit = clock.calendar(raw.labels), options
-    settings = method.settings
-    count = max(settings.resampling.count, 1)
-    permutations = Permutations(count, settings.early_stopping, method.options.get("min_size", 8))
-    is_used = np.ones(raw.n, dtype=bool) if rows is None else rows
+    count, stop = method.settings.resampling.count, method.settings.early_stopping
+    permutations = Permutations(count, stop, method.options.get("min_size", SHORTEST_SIDE))
+    is_used = season_rows(raw, season)[0] if season else np.ones(raw.n, dtype=bool)
     return Plan(permutations, method.level, months, years, fit, is_used)
 
 
 def tested_links(
-    plan: Plan,
     shocks: Panel,
-    raw: Panel,
-    record: dict[str, xr.Variable],
+    prepared: Preparation,
+    method: Method,
     seed: int,
-    draws_more: bool,
-    **running: Any,
+    account: Account,
+    compute: bool,
+    progress: bool | None,
 ) -> tuple[Panel, Further]:
     """The shocks without any cycle in their dependence, and the links."""
+    if not (plan := _plan(prepared, method)):
+        return shocks, NO_LINKS
+    raw, record = prepared.raw, prepared.record
+    running: Any = {"compute": compute, "progress": progress}
     seconds = _SECONDS_PER_VALUE * shocks.n * shocks.d**2
     cells = Cells(shocks, None, seed, seconds, shocks.n * shocks.d, whole_blocks=True, **running)
     gates = (cells.given(record[name].data) for name in ("n_leads", "persistence"))
     both = cells.map("links", partial(_first, plan), cells.given_columns(raw.values), *gates)
     steady, found = (apply(f"links_{i}", itemgetter(i), both) for i in range(2))
-    if draws_more and cells.count > 1:
+    if account.draws_more and cells.count > 1:
         drawn = needed_replicates(cells, found, plan.permutations.count, CELLS_SHARE * plan.level)
         found = apply("finer_links", partial(_finer, plan), found, drawn)
     coords = _coords(plan, shocks.margin_names)
     sizes = {"time": shocks.n, "margin": shocks.d, "link": len(coords["link"])}
     variables = cells.variables(found, _FIELDS[plan.months is None :], sizes)
     both_done = xr.Dataset(variables | cells.variables(steady, [_STEADY], sizes))
-    if cells.is_lazy and running["compute"] and not shocks.is_lazy:
-        (both_done,) = run(both_done, progress=running["progress"], description="links")
+    if cells.is_lazy and compute and not shocks.is_lazy:
+        (both_done,) = run(both_done, progress=progress, description="links")
     variables = {name: both_done.variables[name] for name in variables}
     return replace(shocks, values=both_done["steady"].data), Further(variables, coords)
 

@@ -301,6 +301,10 @@ _declare("pool", None, _names, "DIMS",
 _declare("groups", None, _groups, "NAME=COLUMNS", kind=list[str],
     help="Series whose share of each change is told together, as banks=JPM,BAC. Repeat it.")
 
+_declare("links", True, check_flag,
+    help="Where the data call for it, also test the dependence in each season, a lead, and the "
+    "link to a very persistent series.")
+
 _declare("start", None, _ANY, "DATE", help="The first row to watch. Earlier ones are learned from.")
 _declare("horizon", None, _ANY, "ROWS", kind=int,
     help="How many rows to watch; with --restart, before learning anew (by default 250).")

@@ -44,6 +44,25 @@ def dates_of(labels: NDArray[Any]) -> Any:
     return None
 
 
+def decimal_dates(labels: NDArray[Any]) -> Any:
+    """The dates of years with fractions, such as 1871.083, or None. Months begin on their first."""
+    if labels.dtype.kind != "f" or len(labels) < 2 or not 1000 <= labels[0] <= labels[-1] <= 2500:
+        return None
+    if (step := np.median(np.diff(labels))) > 0.4:
+        return None
+    years, fractions = np.divmod(labels.astype(np.float64), 1)
+    starts, ends = ((years - 1970 + i).astype(np.int64).astype("datetime64[Y]") for i in (0, 1))
+    unit = "M" if step > 0.075 else "D"
+    starts, ends = (each.astype(f"datetime64[{unit}]") for each in (starts, ends))
+    counts = np.floor(fractions * (ends - starts).astype(np.int64) + 0.1).astype(np.int64)
+    return pd.DatetimeIndex((starts + counts).astype("datetime64[s]"))
+
+
+def _are_decimal_months(labels: NDArray[Any]) -> bool:
+    dates = decimal_dates(labels)
+    return dates is not None and bool((np.diff(dates.year * 12 + dates.month) == 1).all())
+
+
 def days_of(dates: Any) -> Floats:
     """Since 1970. Where clocks go back an hour, time waits."""
     if isinstance(dates, xr.CFTimeIndex):
@@ -102,6 +121,8 @@ class Clock(NamedTuple):
         elif period is not None:
             rows = check_number("period", period, 2, ends="[)")
             return cls._of_period(labels, dates, rows)
+        elif len(labels) >= 36 and _are_decimal_months(labels):
+            return cls._of_period(labels, None, 12.0)
         return cls((), False) if dates is None else cls._of_dates(dates, period)
 
     @classmethod

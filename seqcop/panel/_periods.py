@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from seqcop.core._types import Flags, Floats, Integers
-from seqcop.panel._calendar import dates_of, days_of
+from seqcop.panel._calendar import dates_of, days_of, decimal_dates
 from seqcop.panel._columns import by_column
 
 _MONTH = 365.25 / 12
@@ -39,9 +39,15 @@ def spacing_of(dates: Any) -> Spacing:
     return Spacing(dates, step, np.append(False, steps > 1.4 * step))
 
 
+def season_dates(labels: NDArray[Any]) -> Any:
+    """The rows' dates, which years with fractions give too, or None."""
+    dates = dates_of(labels) if len(labels) > 1 else None
+    return decimal_dates(labels) if dates is None else dates
+
+
 def months_of(labels: NDArray[Any]) -> Integers | None:
     """Each row's month from 0, unless the rows have no dates or lie over a season apart."""
-    dates = dates_of(labels) if len(labels) > 1 else None
+    dates = season_dates(labels)
     if dates is None or np.median(np.diff(days_of(dates))) > 4.5 * _MONTH:
         return None
     return np.asarray(dates.month, dtype=np.int64) - 1

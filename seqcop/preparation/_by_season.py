@@ -13,11 +13,17 @@ from seqcop.core._errors import warn
 from seqcop.core._options import checked
 from seqcop.core._seasons import Months, check_season, runs_of
 from seqcop.core._types import Integers
-from seqcop.panel._calendar import dates_of
 from seqcop.panel._columns import by_column
 from seqcop.panel._dates import span_of
 from seqcop.panel._panel import Panel, as_panel
-from seqcop.panel._periods import aggregated, aggregates_of, months_of, periods_of, spacing_of
+from seqcop.panel._periods import (
+    aggregated,
+    aggregates_of,
+    months_of,
+    periods_of,
+    season_dates,
+    spacing_of,
+)
 
 _OUTSIDE = np.iinfo(np.int64).min  # the year of a row in another season
 
@@ -39,7 +45,7 @@ def by_season(
     Parameters
     ----------
     x, dim, margin_dim
-        As in `changepoint_test`, with dates for labels.
+        As in `changepoint_test`, labelled by dates or by years with fractions, such as 1871.083.
     season
         A run of months: "JJA", "Nov-Mar", "July", [6, 7, 8, 9] or "year". A list of such names, or
         "seasons" or "months", gives each in turn. None is the whole year.
@@ -90,7 +96,7 @@ def lagged(panel: Panel, lag: Any) -> Panel:
     if len(rows) < 2:
         fault = "`lag` leaves {left} of the {n} rows; give it in rows, and far fewer than there are"
         raise ValueError(Message(fault, left=len(rows), n=panel.n))
-    dates = dates_of(panel.labels)
+    dates = season_dates(panel.labels)
     stretch = np.zeros(panel.n) if dates is None else spacing_of(dates).after_hole.cumsum()
     columns = [
         np.where(stretch[rows - k] == stretch[rows], panel.values[..., rows - k, j], np.nan)
@@ -136,7 +142,7 @@ def seasonal_months(panel: Panel, season: Any) -> Integers:
     if (months := months_of(panel.labels)) is not None:
         return months
     about = {"option": Message("`season`" if season else "`aggregate`")}
-    if panel.n > 1 and dates_of(panel.labels) is not None:
+    if season_dates(panel.labels) is not None:
         fault = "{option} needs several rows a year, but these are over a season apart; "
         raise ValueError(Message(fault + "use monthly or daily rows, or leave it out", **about))
     fault = (
@@ -157,7 +163,7 @@ def season_years(run: Months, dates: Any) -> Integers:
 def _aggregates(panel: Panel, runs: dict[str, Months], aggregate: Any) -> tuple[Integers, Any]:
     """The years from the first whole season to the last, and each season's (..., year, margin)."""
     hows = aggregates_of(aggregate, panel.margin_names)
-    spacing = spacing_of(dates_of(panel.labels))
+    spacing = spacing_of(season_dates(panel.labels))
     found = {name: periods_of(spacing, partial(season_years, run)) for name, run in runs.items()}
     whole = {name: own.keys[own.is_whole & (own.keys != _OUTSIDE)] for name, own in found.items()}
     for name, own in whole.items():

@@ -7,11 +7,12 @@ that permutes them keeps its level whatever is found here.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtri
 
-from seqcop.core._types import Flags, Floats, Integers
+from seqcop.core._types import Flags, Floats, Integers, Ranks
 
 NOTICED = 0.01  # the p-value from which a cycle is reported, and taken out
+MOST_COLUMNS = 8  # each pair is looked at
 _FEWEST_ROWS = 12  # of a season that counts
 _SEASON_OF = np.eye(4)[(np.arange(12) + 1) % 12 // 3].T  # (season, month), from DJF
 _STRONGEST = 0.999
@@ -95,6 +96,18 @@ def without_cycle(scores: Floats, months: Integers, mixing: Floats) -> Floats:
     for month in np.unique(months):
         steady[:, months == month] = scores[:, months == month] @ mixing[:, month]
     return steady
+
+
+def gaps_fake_change(ranks: Ranks, months: Integers) -> bool:
+    """Whether one series' complete rows lack some seasons at some times, and the seasons differ."""
+    n, d = ranks.shape
+    years = np.flatnonzero(np.diff((months - months[0]) % 12) < 0)
+    surplus = ((is_in := np.eye(4)[season_of(months)]) - is_in.mean(axis=0)).cumsum(axis=0)
+    # Whole years are balanced, but for the part of a year that ends the series.
+    usual = n**0.5 / 3 + n / 4 / max(len(years), 1)
+    if not 1 < d <= MOST_COLUMNS or np.abs(surplus[years]).max(initial=0) < usual:
+        return False
+    return bool(fit_cycle(ndtri(ranks / (n + 1))[None], months).pvalue[0] <= NOTICED)
 
 
 def _correlations(first: Floats, second: Floats, products: Floats) -> Floats:

@@ -1,8 +1,9 @@
 """Links that preparing takes out of the shocks: a column's lead, and a slow driver's pull.
 
-The follower is regressed on the driver and on the past of both. While the link is steady, what is
-left is a white noise that the driver does not predict. So however persistent the driver is, any
-stretch's correlation of the two varies as that of independent rows does.
+A lead is the pair of the follower and the earlier driver, prepared as any other pair. Whitening a
+slow driver would leave little of its link, so its follower is instead regressed on it and on the
+past of both. While the link is steady, what is left is a white noise that the driver does not
+predict, and any stretch's correlation of the two varies as that of independent rows does.
 """
 
 from typing import NamedTuple
@@ -13,10 +14,20 @@ from seqcop.core._calendar import Calendar
 from seqcop.core._types import Flags, Floats, Integers
 from seqcop.preparation._anomalies import standardised
 from seqcop.preparation._drift import drift_at
-from seqcop.preparation._model import LONGEST_LEAD, MODEL, FitOptions, records
+from seqcop.preparation._model import (
+    LONGEST_LEAD,
+    MODEL,
+    SERIAL,
+    SHIFT,
+    VOLATILITY,
+    FitOptions,
+    Records,
+    records,
+)
 from seqcop.preparation._record import lead_sizes
 from seqcop.preparation._regression import TINY, applied, whitening
 from seqcop.preparation._shocks import fit
+from seqcop.preparation._volatility import breaks_of, regimes_at
 
 _VERY_PERSISTENT = 0.8
 _LESS_PERSISTENT = 0.1  # if both are alike, their shocks keep their link
@@ -27,9 +38,9 @@ _FAR = 3  # deviations, beyond which the link is taken to be straight
 class DrivenLinks(NamedTuple):
     """Along a first axis: who drives whom in which cell, and by a `lag` of 0 if it is slow.
 
-    `anomalies` and `tested` are (link, row, 2): the driver so many rows earlier, beside the
-    follower, or beside what the regression leaves of it. `inflation` is the factor by which any
-    memory that is left there raises the variance of their products' sums.
+    `anomalies` are (link, row, 2): the driver so many rows earlier, and the follower. `tested` is
+    the pair to test, and `inflation` the factor by which any memory that is left in it raises the
+    variance of its products' sums.
     """
 
     cell: Integers
@@ -59,21 +70,44 @@ def driven_links(
     links = cell, driver, follower = np.nonzero(
         (is_slow | sizes.any(axis=3)) & is_fitted[:, None] & is_fitted[..., None]
     )
-    lag = models["lead_lag"][cell, follower, sizes[links].argmax(axis=1)].astype(np.int64)
-    lag[is_slow[links]] = 0
+    is_slow = is_slow[links]
+    lag = (
+        models["lead_lag"][cell, follower, sizes[links].argmax(axis=1)].astype(np.int64) * ~is_slow
+    )
     ends = [(values[cell, :, j], models[cell, j]) for j in (driver, follower)]
     x, y = (standardised(columns, calendar, own) for columns, own in ends)
+    anomalies = np.stack([_delayed(x, lag[:, None]), y], axis=2)
+    tested, inflation = np.empty_like(anomalies), np.ones(len(x))
+    if not is_slow.all():
+        steps = FitOptions(options.allowed & (SHIFT | SERIAL | VOLATILITY))
+        tested[~is_slow] = fit(anomalies[~is_slow], calendar, steps).shocks
+    if is_slow.any():
+        slow = [own[is_slow] for _, own in ends]
+        tested[is_slow] = _regressed(x[is_slow], y[is_slow], slow, calendar.times, is_used)
+        inflation[is_slow] = _inflation(*np.moveaxis(tested[is_slow], 2, 0))
+    anomalies[:, ~is_used] = tested[:, ~is_used] = np.nan
+    return DrivenLinks(cell, driver, follower, lag, anomalies, tested, inflation)
+
+
+def _regressed(
+    x: Floats, y: Floats, models: list[Records], times: Floats, is_used: Flags
+) -> Floats:
+    """(link, row, 2): the driver, and what is left of its follower."""
     # Slow swings may have passed for a trend or a shift, in one column and not in the other.
-    drifts = [drift_at(calendar.times, own) - own["constant"][:, None] for _, own in ends]
-    earlier = _delayed(x, lag[:, None])
-    lags = range(1, LONGEST_LEAD + 1)
-    bends = [earlier.clip(-_FAR, _FAR) ** power for power in (2, 3)]
-    regressors = [np.ones_like(x), *drifts, x, *bends]
-    regressors += [_delayed(each, np.full((len(x), 1), k)) for each in (x, y) for k in lags]
-    y = np.where(is_used & ~np.isnan(earlier + x), y, np.nan)
-    left = _residuals(y, np.stack(regressors, axis=1))
-    anomalies, tested = (np.stack([earlier, each], axis=2) for each in (y, left))
-    return DrivenLinks(cell, driver, follower, lag, anomalies, tested, _inflation(earlier, left))
+    drifts = [drift_at(times, own) - own["constant"][:, None] for own in models]
+    for each, drift, own in zip((x, y), drifts, models, strict=True):
+        spreads = np.take_along_axis(own["regime_deviations"], regimes_at(times, breaks_of(own)), 1)
+        spreads = np.where(
+            own["break_count"][:, None] > 0, spreads / (spreads.mean(1)[:, None] + TINY), 1
+        )
+        each /= spreads
+        drift /= spreads
+    bends = [x.clip(-_FAR, _FAR) ** power for power in (2, 3)]
+    lags = np.arange(1, LONGEST_LEAD + 1)[:, None, None]
+    past = [_delayed(each, lag) for each in (x, y) for lag in lags]
+    regressors = np.stack([np.ones_like(x), *drifts, x, *bends, *past], axis=1)
+    left = _residuals(np.where(is_used & ~np.isnan(x), y, np.nan), regressors)
+    return np.stack([x, left], axis=2)
 
 
 def _inflation(driver: Floats, left: Floats) -> Floats:

@@ -4,15 +4,19 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from seqcop.core._calendar import Calendar
 from seqcop.core._diagnostics import Diagnostic, some
+from seqcop.core._types import Integers
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.panel._calendar import Clock
 from seqcop.panel._labels import label_text
+from seqcop.panel._periods import months_of
+from seqcop.preparation._cycle import gaps_fake_change
 from seqcop.preparation._symptoms import (
     FEWEST_EXAMINED_ROWS,
     Symptom,
@@ -24,6 +28,11 @@ from seqcop.preparation._wandering import wandering_columns
 CELLS_EXAMINED = 16  # of a map
 _COMMON = 0.3  # of the examined cells
 _UNSTEADY = {"season": "have seasons", "trend": "follow a trend", "shift": "shift"}
+_SEASONAL_GAPS = Diagnostic(
+    "seasonal_gaps",
+    "the dependence follows the seasons and the gaps fall in some of them, which can fake a change",
+    "test one season at a time, or use `analyze|seqcop analyze` with its own choice of test",
+)
 _LOCK = threading.Lock()  # not a survey's own, which must be pickled
 
 
@@ -53,7 +62,9 @@ class Survey:
 
     def examine(self, series: RankedSeries, place: str) -> None:
         found = self._symptoms_of(series) if series.n >= FEWEST_EXAMINED_ROWS else []
-        cautions = self.cautions_of(series) if self.cautions_of else []
+        cautions = [*self.cautions_of(series)] if self.cautions_of else []
+        if self.stationary and series.n >= FEWEST_EXAMINED_ROWS and self._months is not None:
+            cautions += [_SEASONAL_GAPS] * gaps_fake_change(series.ranks, self._months[series.rows])
         with _LOCK:
             self._examined += 1
             self._symptoms.update((symptom.kind, symptom.column) for symptom in found)
@@ -77,6 +88,10 @@ class Survey:
         if not self.is_map:
             self._shifts = {s.column: self._shift(series, s) for s in found if s.kind == "shift"}
         return found
+
+    @cached_property
+    def _months(self) -> Integers | None:
+        return months_of(self.labels)
 
     def _rows_calendar(self) -> Calendar:
         if self._calendar is None:

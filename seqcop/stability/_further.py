@@ -26,8 +26,8 @@ from seqcop.stability._series import Permutations, equally_long, tested
 BY_LINK = ("pvalue", "pvalue_adjusted", "lag", "tau", "changepoint", "tau_before", "tau_after")
 _MOST_SHARE = 2 / 3  # of the level: the shocks keep the rest
 _HINT, _PROOF = 0.3, 0.03  # p-values of a cycle, between which the seasons' share grows
-_DRIVEN_SHARE, _UNSEEN_SHARE = 0.5, 0.15
-_SEEN = 2.5  # errors by which a slow driver's past predicts its follower
+_DRIVEN_SHARE, _SLIGHT_SHARE = 0.5, 0.15
+_SLIGHT, _SEEN = 0.06, 1.5  # a driven link is slight under this tau, or this over the root of n
 _FEWEST_ROWS = 30  # of a driven link
 _SLAB_VALUES = 2**17
 
@@ -75,7 +75,8 @@ def further_links(plan: Plan, block: Block, raw: Floats, is_driven: Flags) -> di
         places[tuple(driven.T)] = len(seasonal) + np.arange(len(driven))
         for slab in slices_of(len(chosen), max(1, _SLAB_VALUES // (n * d * (d - 1)))):
             own = driven_links(raw[chosen[slab]], *plan.fit, plan.is_used)
-            cells = chosen[slab][own.cell]
+            if not len(cells := chosen[slab][own.cell]):
+                continue
             for name, values in _driven(plan, own, block.seed, block.streams[cells]).items():
                 links[name][cells, places[own.driver, own.follower]] = values
 
@@ -98,16 +99,23 @@ def _scores(block: RankedBlock) -> Floats:
     return scores
 
 
+def _steadied(values: Floats, scores: Floats, months: Integers) -> tuple[Floats, Floats]:
+    """The values, or the scores without their cycle where one is noticed; and its p-value."""
+    cycle = fit_cycle(scores, months)
+    if (is_noticed := cycle.pvalue <= NOTICED).any():
+        values = values.copy()
+        values[is_noticed] = without_cycle(scores[is_noticed], months, cycle.mixing[is_noticed])
+    return values, cycle.pvalue
+
+
 def _seasons(plan: Plan, block: Block, links: dict[str, Floats]) -> dict[str, Floats]:
     """Fills in the seasons' `links`. They are described where they differ, or may have changed."""
     months, years, scores = plan.months, plan.years, _scores(block.ranked)
     assert months is not None
     assert years is not None
-    cycle, steady = fit_cycle(scores, months), block.values
-    if (is_shown := cycle.pvalue <= NOTICED).any():
-        steady = steady.copy()
-        steady[is_shown] = without_cycle(scores[is_shown], months, cycle.mixing[is_shown])
-    share = np.log(_HINT / cycle.pvalue.clip(_PROOF, _HINT)) / math.log(_HINT / _PROOF)
+    steady, pvalue = _steadied(block.values, scores, months)
+    is_shown = pvalue <= NOTICED
+    share = np.log(_HINT / pvalue.clip(_PROOF, _HINT)) / math.log(_HINT / _PROOF)
     if len(cells := np.flatnonzero(share * (years[-1] + 1 >= FEWEST_YEARS))):
         side = math.ceil(plan.permutations.min_size * (years[-1] + 1) / len(years))
         sums = yearly_sums(scores[cells], months, years)
@@ -128,7 +136,7 @@ def _seasons(plan: Plan, block: Block, links: dict[str, Floats]) -> dict[str, Fl
             split = links["changepoint"][cells, link] + 0 * links["pvalue"][cells, link]
             for name, values in _described(own._replace(rows=rows[own.rows]), split).items():
                 links[name][cells, link] = values
-    return {"steady": steady, "seasonal_pvalue": np.where(block.usable, cycle.pvalue, np.nan)}
+    return {"steady": steady, "seasonal_pvalue": np.where(block.usable, pvalue, np.nan)}
 
 
 def _likeliest(pvalues: Floats) -> Integers:
@@ -138,6 +146,9 @@ def _likeliest(pvalues: Floats) -> Integers:
 def _driven(plan: Plan, links: DrivenLinks, seed: int, streams: Integers) -> dict[str, Floats]:
     fewest = max(_FEWEST_ROWS, 2 * plan.permutations.min_size)
     ranked = rank_block(links.tested, seed, streams, fewest_rows=fewest)
+    if plan.months is not None:
+        steady, _ = _steadied(links.tested, _scores(ranked), plan.months)
+        ranked = rank_block(steady, seed, streams, fewest_rows=fewest)
     pvalue, split, is_open = np.full((3, len(streams)), np.nan)
     for n, chosen in equally_long(ranked):
         features = tempered(features_of(ranked.ranks[chosen, :n]))
@@ -146,12 +157,12 @@ def _driven(plan: Plan, links: DrivenLinks, seed: int, streams: Integers) -> dic
         split[chosen] = ranked.rows[chosen, own["n_before"].astype(np.intp)]
         each = np.hstack([own["pvalue_by_pattern"], own["pvalue_by_target"]])
         is_open[chosen] = is_unsettled(own["pvalue"], each, own["drawn"], plan.permutations.stop)
-    x, y = np.moveaxis(np.nan_to_num(links.anomalies), 2, 0)
-    is_seen = np.vecdot(x[:, :-1], y[:, 1:]) ** 2 > _SEEN**2 * np.vecdot(y, y) * (x**2).mean(axis=1)
-    return _described(rank_block(links.anomalies, seed, streams), split) | {
+    described = _described(rank_block(links.anomalies, seed, streams), split)
+    least = np.maximum(_SEEN / np.sqrt(np.maximum(ranked.n, 1)), _SLIGHT)
+    return described | {
         "pvalue": pvalue,
         "family": pvalue,
-        "share": np.where(is_seen | (links.lag > 0), _DRIVEN_SHARE, _UNSEEN_SHARE),
+        "share": np.where(np.abs(described["tau"]) > least, _DRIVEN_SHARE, _SLIGHT_SHARE),
         "open": is_open == 1,
         "lag": links.lag,
     }

@@ -72,6 +72,14 @@ def test_a_season_that_lacks_a_row_or_a_value_gets_none(freq, row):
         assert np.argwhere(seqcop.by_season(x, "JJA", how).isnull().values).tolist() == [[1, 1]]
 
 
+@pytest.mark.parametrize("offset", [0, 1 / 24])
+def test_years_with_fractions_are_dates(offset):
+    x = MONTHLY.set_axis((2000 + np.arange(72) / 12 + offset).round(2))
+    wanted = seqcop.by_season(MONTHLY, aggregate="sum")
+    xr.testing.assert_identical(seqcop.by_season(x, aggregate="sum"), wanted)
+    assert (seqcop.prepare(x, ["season"])["period"] == 12).all()
+
+
 def test_weekends_are_no_gaps_in_trading_days():
     x = frame(pd.bdate_range("2000", "2004-06")).drop(pd.Timestamp("2001-07-04"))
     found = seqcop.by_season(x, None, "mean")

@@ -1,8 +1,11 @@
 """Noticing and removing a cycle in the dependence."""
 
 import numpy as np
+import pandas as pd
+import pytest
 from scipy.stats import chi2
 
+import seqcop
 from seqcop.preparation._cycle import fit_cycle, without_cycle
 
 MONTHS = np.arange(480) % 12
@@ -50,3 +53,20 @@ def test_cells_without_rows_or_spread_have_no_cycle():
     x = pairs(0.5 * WINTER, 3)
     x[0], x[1, :, 0], x[2, MONTHS != 6] = np.nan, 0, np.nan
     assert fit_cycle(x, MONTHS).pvalue.tolist() == [1, 1, 1]
+
+
+def test_one_crisis_in_daily_rows_is_no_cycle():
+    months = np.arange(3600) // 30 % 12
+    a, b = np.random.default_rng(0).normal(size=(2, 50, 3600))
+    b[:, 1320:1410] = 0.2 * b[:, 1320:1410] + 2 * a[:, 1320:1410]
+    assert (fit_cycle(np.stack([a, b], axis=-1), months).pvalue > 0.01).all()
+
+
+def test_other_tests_warn_of_gaps_in_one_season():
+    dates = pd.date_range("1980", periods=480, freq="MS")
+    seasonal, steady = (pd.DataFrame(pairs(rho, 1)[0], dates) for rho in (0.6 * WINTER, 0.3))
+    is_kept = (np.arange(480) >= 180) | (WINTER < 0.1)
+    with pytest.warns(seqcop.SeqcopWarning, match="the gaps fall in some of them"):
+        seqcop.stability_test(seasonal[is_kept], n_resamples=19)
+    for x in seasonal[:-5], steady[is_kept]:
+        seqcop.stability_test(x, n_resamples=19)

@@ -6,6 +6,7 @@ from seqcop.report._parts import Chart, Sheet
 from seqcop.report._reading import cell_dims, significant
 from seqcop.report._views import changed_pairs, main_change_of, pairs_of, regimes_of
 from seqcop.report.charts import _maps, _regimes
+from seqcop.report.charts._further import link_charts
 from seqcop.report.charts._pairs import tested_pairs
 
 _MOST_PAIRS = 4
@@ -15,11 +16,12 @@ def analysis(result: xr.Dataset, level: float) -> Sheet:
     if cell_dims(result):
         return _maps.tests(main_change_of(result), level)
     whole = _regimes.segments(regimes_of(result), level).rows
+    links = [[chart] for chart in link_charts(result, level)]
     if "pair" not in result.dims:
-        return Sheet(whole)
+        return Sheet(whole + links)
     each = [[chart] for chart in pair_courses(result)]
     rows = each if each and not has_changes(result) else whole + each
-    return Sheet([*rows, [pair_matrix(result, level)]])
+    return Sheet([*rows, [pair_matrix(result, level)], *links])
 
 
 def has_changes(result: xr.Dataset) -> bool:

@@ -6,19 +6,20 @@ from seqcop.core._seasons import SEASONS
 from seqcop.preparation._cycle import NOTICED
 from seqcop.report._parts import Block, Table
 from seqcop.report._reading import SIDES, cell_dims, unit
-from seqcop.report._text import counted, listing, name, numbers, percent, pvalue_text, when
+from seqcop.report._text import counted, listing, name, numbers, pvalue_text, when
 from seqcop.report._views import changed_links, links_of
+
+_SPREAD = "A change in a lead also moves the spread of the shocks, which can pass for a shift."
 
 
 def link_name(link: xr.Dataset) -> str:
     first, second, season = (name(link[key]) for key in ("first", "second", "season"))
     if season:
         return f"{first} and {second} in {season}"
-    if link["lag"].ndim:
-        return f"{first} drives {second}"
-    if not link["lag"]:
+    if not (link["lag"] > 0).any():
         return f"slow {first} with {second}"
-    return f"{first} leads {second} by {counted(link['lag'], 'row')}"
+    lead = f"{first} leads {second}"
+    return lead if link["lag"].ndim else f"{lead} by {counted(link['lag'], 'row')}"
 
 
 def _each(links: xr.Dataset) -> list[xr.Dataset]:
@@ -35,7 +36,7 @@ def found_links(result: xr.Dataset, level: float) -> list[xr.Dataset]:
 def links_claim(links: list[xr.Dataset]) -> str:
     """How a verdict ends where only these changed."""
     seasons = [season for season in SEASONS if any(link["season"] == season for link in links)]
-    parts = [f"in {listing(seasons)}"] * bool(seasons)
+    parts = [f"in {listing(seasons)}"] if seasons else []
     for link in (link for link in links if not name(link["season"])):
         first, second = name(link["first"]), name(link["second"])
         lead = f"in the lead of {first} over {second}"
@@ -56,13 +57,13 @@ def further_links(result: xr.Dataset, level: float) -> list[Block]:
     ]
     blocks = _by_season(result, links)
     if share := float(result["links_share"]):
-        kinds = {"each season's" if season else "those below" for season in _tested(links)}
+        kinds = {"the seasons together" if each else "the links below" for each in _tested(links)}
         blocks.append(
-            f"Further links had {percent(round(share, 2))} of the level: {listing(sorted(kinds))}. "
-            f"The shocks alone give {pvalue_text(result['shocks_pvalue'])}."
+            f"Also tested {listing(sorted(kinds, reverse=True))}, with {max(share, 0.01):.0%} of "
+            f"the level. The shocks alone give {pvalue_text(result['shocks_pvalue'])}."
         )
     table = Table(rows, ["link", "Kendall's tau", "p-value", "change"])
-    return [*blocks, table, *_advice(found_links(result, level))]
+    return [*blocks, table, *_advice(result, found_links(result, level))]
 
 
 def _tested(links: xr.Dataset) -> list[str]:
@@ -104,12 +105,13 @@ def _of_map(result: xr.Dataset, links: xr.Dataset, is_changed: xr.DataArray) -> 
     return [lead, Table(rows, ["link", f"{unit(result)}s", "mean Kendall's tau"])] * bool(rows)
 
 
-def _advice(links: list[xr.Dataset]) -> list[Block]:
+def _advice(result: xr.Dataset, links: list[xr.Dataset]) -> list[Block]:
     """How to get a link's own regimes, with intervals for their dates."""
     for link in links:
         if season := name(link["season"]):
             return [f"For the regimes of a season, give season={season!r} (--season {season})."]
         if lag := int(link["lag"]):
             first = name(link["first"])
-            return [f"For a lead's regimes, give lag={ {first: lag} } (--lag {first}={lag})."]
+            advice = f"For a lead's regimes, give lag={ {first: lag} } (--lag {first}={lag})."
+            return [advice, *[_SPREAD] * bool(result["n_shifts"].any())]
     return []

@@ -1,0 +1,49 @@
+"""A chart of the further links of one series."""
+
+from functools import partial
+
+import xarray as xr
+
+from seqcop.report._parts import WIDE, Axes, Chart
+from seqcop.report._text import shortened, when
+from seqcop.report._views import changed_links, links_of
+from seqcop.report.charts._drawing import ALERT, INK, colour
+from seqcop.report.words._further import link_name
+
+_ROW = 0.26  # inches
+
+
+def link_charts(result: xr.Dataset, level: float) -> list[Chart]:
+    """None, unless some link was described."""
+    if "link" not in result.dims or not result["link_tau"].count():
+        return []
+    links = links_of(result).assign(is_changed=changed_links(result, level))
+    links = links.isel(link=links["tau"].notnull().values)
+    size = WIDE[0], 1.2 + _ROW * links.sizes["link"]
+    return [Chart("Further links", partial(_draw, links), size)]
+
+
+def _draw(links: xr.Dataset, panel: Axes) -> None:
+    """A dot for a link's tau, or an arrow from its tau before a change to that after."""
+    each = [links.isel(link=i) for i in range(links.sizes["link"])]
+    panel.axvline(0, color=INK, linewidth=0.6)
+    for row, link in enumerate(each):
+        if not link["is_changed"]:
+            panel.plot(float(link["tau"]), row, "o", color=colour(0))
+            continue
+        before, after = float(link["tau_before"]), float(link["tau_after"])
+        panel.plot([before, after], [row, row], "o", color=ALERT, markevery=[0])
+        arrow = {"arrowstyle": "-|>", "color": ALERT, "shrinkA": 0, "shrinkB": 0}
+        panel.annotate("", (after, row), (before, row), arrowprops=arrow)
+        date, middle = when(links, link["changepoint"]), ((before + after) / 2, row)
+        text = {"textcoords": "offset points", "ha": "center", "fontsize": "small"}
+        panel.annotate(date, middle, (0, 4), color=ALERT, **text)
+    # Names stand inside the panel, since long ticks would narrow the other charts of a sheet.
+    low, high = panel.get_xlim()
+    ticks = [tick for tick in panel.get_xticks() if low <= tick <= high]
+    for row, link in enumerate(each):
+        panel.plot([low, high], [row, row], color="0.92", zorder=0)
+        panel.text(low, row, f"{shortened(link_name(link), 42)}  ", ha="right", va="center")
+    panel.set(xticks=ticks, yticks=[], xlabel="Kendall's tau")
+    panel.set(xlim=(low - 0.75 * (high - low), high), ylim=(len(each) - 0.5, -0.8))
+    panel.spines["left"].set_visible(False)
