@@ -79,7 +79,7 @@ class Change(NamedTuple):
     """A region's main change. Its regimes lie between the three `ends`, on the time axis."""
 
     course: str
-    count: int
+    steps: int
     ends: Integers
     low: int
     high: int
@@ -177,7 +177,7 @@ def _fields(
             "changepoint_low": change.low,
             "changepoint_high": change.high,
             "stop": change.ends[2] - 1,
-            "n_changes": change.count,
+            "n_changes": change.steps,
             "tau_before": means[0],
             "tau_after": means[1],
             "course": _NAMES.index(change.course),

@@ -19,9 +19,9 @@ def heaviest(maps: Floats, areas: Floats, graph: Any) -> tuple[Floats, Integers]
     *shape, count = maps.shape
     masses, seeds = np.zeros(shape), np.full(shape, -1)
     flat = np.ascontiguousarray(maps, np.float32).reshape(masses.size, count)
-    links = (part.astype(np.uint32) for part in (graph.indptr, graph.indices))
-    signs, lists = np.empty(count, np.int8), np.empty((2, count + 1), np.uint32)
-    _flood(flat, areas, *links, signs, *lists, masses.ravel(), seeds.ravel())
+    starts, others = (part.astype(np.uint32) for part in (graph.indptr, graph.indices))
+    signs, (beyond, stack) = np.empty(count, np.int8), np.empty((2, count + 1), np.uint32)
+    _flood(flat, areas, starts, others, signs, beyond, stack, masses.ravel(), seeds.ravel())
     return masses, seeds
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqcop.core._types import Flags, Floats, Integers, Numbers
+from seqcop.core._types import Flags, Floats, Integers
 from seqcop.core.resampling._pvalues import lowest_equal
 from seqcop.stability._clusters import THRESHOLD, heaviest, joined_to
 
@@ -85,7 +85,7 @@ def maps_of(
     sums: Sums, families: Sequence[Family], areas: Floats, graph: Any, scheme: Scheme
 ) -> Maps:
     """`graph` links neighbours. Without one, cells are neither smoothed nor joined."""
-    usable, filled = sums.counts.any(axis=1), sums.counts.any(axis=0)
+    usable, filled = sums.counts.sum(axis=1) > 0, sums.counts.sum(axis=0) > 0
     values = sums.values[usable][..., filled].astype(np.float32, copy=False)
     scales = [Sums(values, sums.counts[usable][:, filled])]
     if graph is not None:
@@ -144,7 +144,7 @@ def _variances(contrasts: Floats, counts: Floats) -> Floats:
     return np.asarray(np.maximum(variances, 0.5))
 
 
-def replicated(maps: Maps, draws: Numbers) -> Floats:
+def replicated(maps: Maps, draws: Any) -> Floats:
     """(kind, family, replicate) statistics, for (replicate, bin) orders, or else signs."""
     step = max(1, _MOST_VALUES // max(maps.observed.size, 1))
     parts = []

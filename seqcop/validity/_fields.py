@@ -95,7 +95,7 @@ def _findings(sample: Any, rng: Any) -> dict[str, float]:
         result = analyze(sample.data, rng=rng, progress=False)
     reported, inside = result["region"].values > 0, sample.inside
     any_cell = bool((result["pvalue_adjusted"] <= _LEVEL).any())
-    found = dict.fromkeys(_MEASURES, np.nan) | {"any cell": any_cell}
+    found: dict[str, Any] = dict.fromkeys(_MEASURES, np.nan) | {"any cell": any_cell}
     found["any finding"] = bool(result["field_pvalue"] <= _LEVEL) or any_cell or reported.any()
     found["region"] = (reported & inside).any() if inside.any() else reported.any()
     if inside.any() and reported.any():

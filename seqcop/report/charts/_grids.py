@@ -102,7 +102,7 @@ def outline(panel: Axes, corners: Any, regions: Any) -> None:
         i, j = parted.nonzero()
         sides.append(np.stack([corners[i, j], corners[i + down, j + across]], axis=1))
     style: Any = {"colors": "black", "linewidths": 1.3, "capstyle": "projecting"}
-    panel.add_collection(LineCollection(np.concatenate(sides), label="region", **style))
+    panel.add_collection(LineCollection([*np.concatenate(sides)], label="region", **style))
 
 
 def number(panel: Axes, layout: Layout, regions: Any) -> None:
