@@ -18,6 +18,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from seqcop._version import __version__
+from seqcop.core._files import patiently
 from seqcop.report._destinations import REPORT_FORMATS, checked_path
 from seqcop.report._kinds import Kind, judged_at, recognised
 from seqcop.report._parts import Block, Caution, Chart, Code, Section, Table, Verdict
@@ -59,7 +60,7 @@ def report(result: Any, path: Any, *, level: float = 0.05, more: Sequence[Sectio
     partial = path.with_name(f".{path.name}.{os.getpid()}")  # so a failure spares an older report
     try:
         partial.write_text(text, encoding="utf-8")
-        partial.replace(path)
+        patiently(partial.replace, path)
     finally:
         partial.unlink(missing_ok=True)
     return path

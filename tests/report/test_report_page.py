@@ -4,12 +4,14 @@ import html
 import os
 import re
 import shutil
+from pathlib import Path
 
 import pytest
 from presented import CUT, DAYS, QUICK, day, frame, result, shifted, steady
 
 import seqcop
 from seqcop.cli._main import run_command
+from seqcop.core import _files
 from seqcop.report._page import _Picture
 
 NAMES = ["<script>alert(1)</script>", r'"><img src=x> {{ 7*7 }} $\notlatex$ 雨']
@@ -94,6 +96,21 @@ def test_a_failure_spares_an_older_report(tmp_path):
     with pytest.raises(ValueError, match="must end in one of html"):
         result("steady").seqcop.report(tmp_path / "data.csv")
     assert [found.read_text() for found in tmp_path.iterdir()] == ["older"]
+
+
+def test_a_report_waits_for_a_reader_as_it_must_on_windows(tmp_path, monkeypatch):
+    monkeypatch.setattr(_files, "_PAUSES", (0,))
+    refusals = [PermissionError(13, "Access is denied")]
+
+    def replace(draft, path):
+        if refusals and draft.parent == tmp_path:
+            raise refusals.pop()
+        os.replace(draft, path)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    path = result("steady").seqcop.report(tmp_path / "report.html")
+    assert not refusals
+    assert text_of(path.read_text(encoding="utf-8"), "title")
 
 
 @pytest.fixture(scope="module")
