@@ -176,7 +176,7 @@ class Stability(Method):
             "Took the p-value from permutations, which are exact for independent rows.",
         )
         account.tested("stability_test", self.options)
-        own = {"transform": "none", "prepare": "none"} | self.own_levels()
+        own = {"transform": "none", "prepare": "none", "clean": False} | self.own_levels()
         if account.is_map:
             account.tested_many("regimes", "analyze", own)
         else:

@@ -57,6 +57,19 @@ COMMANDS = {
         kept="margins",
         work="_analyses.segment",
     ),
+    "path": Command(
+        "dependence_path",
+        "confidence_level",
+        "returns.csv --prepare auto --plot path.png",
+        "Follow Kendall's tau through time, and say whether it took steps, drifted or wandered.",
+    ),
+    "trend": Command(
+        "trend_test",
+        "confidence_level pool",
+        "returns.csv --prepare auto",
+        "Give the slope of Kendall's tau, in time or in another column, with its interval.",
+        kept="against level",
+    ),
     "monitor": Command(
         "monitor",
         "start horizon restart min_change target level n_resamples pairwise",

@@ -9,7 +9,7 @@ import seqcop
 from seqcop.cli._messages import worded
 from seqcop.cli._options import READING, Job
 from seqcop.core._declarations import DEFAULT
-from seqcop.core._diagnostics import Diagnostic
+from seqcop.core._diagnostics import Diagnostic, some
 from seqcop.core._errors import warn
 from seqcop.io._options import ReadOptions, split_names
 from seqcop.io._sources import attrs_of, read_series
@@ -42,9 +42,20 @@ def prepared(job: Job) -> dict[str, Any]:
     if job.prepare is None and (idle := job.typed & {"period", "breaks"}):
         raise ValueError(f"--{max(idle)} says how to prepare the series; add --prepare auto")
     data = load(*job.files, **job.keywords(READING))
+    if (against := job.values.get("against")) is not None:
+        data |= _set_aside(data["x"], against)
     if job.prepare is not None or job.clean:
         options = job.keywords(("clean", "period", "breaks", "progress")) | {"dim": data.pop("dim")}
         data["x"] = seqcop.prepare(data["x"], job.prepare, **options)
     if job.clean and "nan_policy" not in job.typed:
         data["nan_policy"] = "omit"
     return data
+
+
+def _set_aside(x: Any, name: str) -> dict[str, Any]:
+    """The column of a slope is not prepared, which would take away its trend and its units."""
+    if name not in x:
+        columns = some([repr(str(column)) for column in x])
+        raise ValueError(f"--against names no column: got {name!r}, and the columns are {columns}")
+    rest = x.drop_vars(name) if isinstance(x, xr.Dataset) else x.drop(columns=name)
+    return {"x": rest, "against": x[name]}
