@@ -14,7 +14,7 @@ from seqcop.cli._main import run_command
 @pytest.fixture
 def frame(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    warming = np.linspace(0, 1.5, 720)
+    warming = 1.5 * np.linspace(0, 1, 720) ** 1.5
     dates = pd.date_range("1960", periods=720, freq="MS", name="date")
     x = pd.DataFrame(normal_rows(720, tau=0.4 * warming), dates, ["heat", "rain"])
     x.assign(heat=x["heat"] + 3 * warming, gmt=warming).to_csv("warm.csv")
