@@ -50,7 +50,7 @@ class Chain:
         else:
             about, paths, alarm = watch(settings, series, known, shocks[m:], earlier)
             alarms = [_counted_from(m, alarm)] if alarm else []
-        path, rows = paths.max(axis=0), complete_rows(shocks[m:])
+        path, rows = paths.max(axis=0), complete_rows(values[m:])
         standing = {alarm["alarm"] for alarm in alarms}
         withdrawn = [
             one | {"withdrawn": True, "n_unwatched": 0}
