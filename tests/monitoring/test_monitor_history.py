@@ -174,3 +174,21 @@ def test_an_alarm_that_was_reported_stays_in_the_history(options):
     assert "were revised" not in text
     assert "withdrawn alarm" in [line.get_label() for line in result.seqcop.plot().axes[0].lines]
     assert_equal(seqcop.monitor(x, previous=result), seqcop.monitor(x, **options))
+
+
+@pytest.mark.parametrize("kind", ["zone", "360_day", "rows", "text", "periods"])
+def test_a_history_goes_on_from_a_store_with_any_labels(kind, tmp_path):
+    labels = {
+        "zone": DAYS.tz_localize("Europe/Oslo"),
+        "360_day": xr.date_range("2001-01-01", periods=640, calendar="360_day"),
+        "rows": pd.RangeIndex(640),
+        "text": [f"batch {i}" for i in range(640)],
+        "periods": DAYS.to_period(),
+    }[kind]
+    x = table().set_axis(labels).iloc[140:300]
+    options = EVER | {"start": labels[190], "prepare": "none"}
+    stored = seqcop.save(seqcop.monitor(x.iloc[:130], **options), tmp_path / "store")
+    result = seqcop.monitor(x.iloc[130:], previous=stored)
+    assert_identical(result, seqcop.monitor(x, **options))
+    assert stored.sizes["event"] == 1
+    assert "1 alarm for" in result.seqcop.summary()
