@@ -12,17 +12,20 @@ from seqcop.core._calendar import Calendar
 from seqcop.core._types import Flags, Floats, Integers
 from seqcop.execution._executor import Cells, Field
 from seqcop.execution._scheduler import run
+from seqcop.execution._stages import Stage
 from seqcop.execution._stages import apply as applied_to
 from seqcop.monitoring._history import Past
 from seqcop.monitoring._options import Request
 from seqcop.panel._calendar import Clock, dates_of
 from seqcop.panel._panel import Panel
 from seqcop.panel._periods import months_of
+from seqcop.preparation._cleaning import without_filler
 from seqcop.preparation._cycle import NOTICED, fit_cycle, without_cycle
 from seqcop.preparation._model import MODEL_SIZE, STATE_SIZE, FitOptions
 from seqcop.preparation._options import fit_options
 from seqcop.preparation._prepare import SECONDS_PER_VALUE
 from seqcop.preparation._scores import looked_up, score_tables
+from seqcop.preparation._screening import Assumptions, screened
 from seqcop.preparation._shocks import apply, fit, removed_by
 
 _FIELDS = (
@@ -72,16 +75,28 @@ def first_rows(panel: Panel, count: int) -> Panel:
     return replace(panel, values=panel.values[..., :count, :], labels=panel.labels[:count])
 
 
+def checked_rows(panel: Panel, request: Request, m: int) -> Panel:
+    """Refuse faults in the values as given, and then set any filler aside."""
+    panel = screened(replace(panel, is_inspected=request.clean), request.faults, drop_rows=False)
+    if panel.is_lazy:  # the tasks check a lazy map
+        cells, step = _values_of(panel, request.faults)
+        sizes = {"time": panel.n, "margin": panel.d}
+        panel = replace(panel, values=cells.array(step, _FIELDS[0], sizes))
+    return without_filler(panel, m) if request.clean else replace(panel, is_inspected=True)
+
+
+def _values_of(panel: Panel, assumptions: Assumptions | None) -> tuple[Cells, Stage]:
+    seconds = SECONDS_PER_VALUE * panel.n * panel.d
+    cells = Cells(panel, assumptions, 0, seconds, whole_blocks=True, compute=True)
+    return cells, cells.map("values", attrgetter("values"))
+
+
 def forward_shocks(panel: Panel, request: Request, m: int, past: Past) -> Shocks:
     """The shocks of the first watch, which learns from m rows. Those of the `past` are kept."""
-    if request.preparation is None and not panel.is_lazy:
+    if request.preparation is None:
         return Shocks(panel.values)
-    seconds = SECONDS_PER_VALUE * panel.n * panel.d
-    cells = Cells(panel, request.faults, 0, seconds, whole_blocks=True, compute=True)
+    (cells, step), later = _values_of(panel, None), None
     sizes = {"time": panel.n, "margin": panel.d, "parameter": MODEL_SIZE, "memory": STATE_SIZE}
-    step, later = cells.map("values", attrgetter("values")), None
-    if request.preparation is None:  # the tasks check a lazy map
-        return Shocks(cells.array(step, _FIELDS[0], sizes))
     months = None
     if request.seasonal_link and months_of(panel.labels[:m]) is not None:
         months = np.asarray(dates_of(panel.labels).month) - 1

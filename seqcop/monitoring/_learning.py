@@ -15,7 +15,8 @@ from seqcop.monitoring._watch import WANDERING_AT
 from seqcop.panel._calendar import dates_of
 from seqcop.panel._dates import row_of, span_of
 from seqcop.panel._panel import Panel
-from seqcop.preparation._screening import Assumptions, prices_in, screened
+from seqcop.preparation._prices import prices_in
+from seqcop.preparation._screening import Assumptions, screened
 
 UNSTEADY_AT = 0.01  # the p-value of a change within the learning rows that earns a warning
 _RELIABLE_ROWS = 50

@@ -12,7 +12,7 @@ from seqcop.core._errors import current_log, keeping_warnings, warn
 from seqcop.core._options import checked
 from seqcop.execution._results import finished
 from seqcop.monitoring._chain import Chain, most_alarms
-from seqcop.monitoring._forward_shocks import first_rows, forward_shocks
+from seqcop.monitoring._forward_shocks import checked_rows, first_rows, forward_shocks
 from seqcop.monitoring._graph import followed, learning_cells
 from seqcop.monitoring._history import Past, checked_previous, continued
 from seqcop.monitoring._learning import count_learning_rows, warn_of_unsteady_learning
@@ -20,9 +20,9 @@ from seqcop.monitoring._options import AFRESH, Request, continuing, request_from
 from seqcop.monitoring._result import monitor_result, trimmed
 from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel, as_panel
-from seqcop.preparation._screening import screened
+from seqcop.preparation._cleaning import CODES
 
-_OF_ONE_UPDATE = {"revised_rows", "spent_horizon"}  # diagnostics that are not carried over
+_OF_ONE_UPDATE = {"revised_rows", "spent_horizon", *CODES}  # diagnostics that are not carried over
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -51,6 +51,7 @@ def monitor(
     level: float = 0.05,
     restart: bool = False,
     min_change: float = 0,
+    clean: bool = True,
     prepare: Any = "auto",
     previous: xr.Dataset | None = None,
     period: float | str | None = None,
@@ -99,6 +100,8 @@ def monitor(
     min_change
         Ring only once the change is shown to be at least this large: in a target that is one
         number, such as a correlation, and otherwise in Kendall's tau.
+    clean
+        Skip filler, such as a stuck sensor's values, from the row at which it is clear.
     prepare, period, breaks
         `seqcop.prepare`'s arguments, with "none" for the values as they are. The preparation is
         fitted on the learning rows, and applied forwards.
@@ -156,20 +159,20 @@ def monitor(
     given = {"start": start, "horizon": horizon, "target": target, "level": level, "rng": rng}
     given |= {"prepare": prepare, "period": period, "breaks": breaks, "pairwise": pairwise}
     given |= {"restart": restart, "min_change": min_change, "n_resamples": n_resamples}
-    request = request_from(previous, **given, ties=ties, nan_policy=nan_policy)
+    request = request_from(previous, **given, clean=clean, ties=ties, nan_policy=nan_policy)
     panel, past = as_panel(x, dim, margin_dim), Past()
     if previous is not None:
         panel, past = continued(previous, panel)
     request, m = request.for_columns(panel.margin_names), count_learning_rows(panel, request, past)
     past = _as_far_as_it_serves(past, request, m)
     panel, unwatched = _rows_to_watch(panel, m, request)
-    panel = screened(panel, request.faults, drop_rows=False)
 
-    shocks = forward_shocks(panel, request, m, past)
-    cells = learning_cells(panel, shocks, m, request, past, compute=compute, progress=progress)
+    kept = checked_rows(panel, request, m)
+    shocks = forward_shocks(kept, request, m, past)
+    cells = learning_cells(kept, shocks, m, request, past, compute=compute, progress=progress)
     has_events = request.restart or past.alarm_count
     room = past.alarm_count + most_alarms(request, panel.n - m) if has_events else 0
-    found = followed(cells, Chain(request, shocks.later, room), panel, shocks, past)
+    found = followed(cells, Chain(request, shocks.later, room), kept, shocks, past)
     result = monitor_result(cells, request, panel, shocks, found, room)
     result = trimmed(finished(result, cells, compute, progress))
     result.attrs["n_unwatched_rows"] = unwatched
@@ -183,9 +186,10 @@ def monitor(
 
 
 def _as_far_as_it_serves(past: Past, request: Request, m: int) -> Past:
-    """Other learning rows, or restarts that are switched on, leave only the alarms' history."""
+    """Other learning rows, or switching `restart` or `clean`, leave only the alarms' history."""
     attrs = past.result.attrs if past.rows else {}
-    is_alike = (m, request.restart) == (attrs.get("n_learning_rows"), "restart" in attrs)
+    before = [attrs.get(name, 0) for name in ("n_learning_rows", "restart", "clean")]
+    is_alike = before == [m, request.restart, request.clean]
     return past if is_alike and past.rows >= m else past._replace(rows=0)
 
 

@@ -50,6 +50,7 @@ class Request:
     ties: str
     nan_policy: str
     restart: bool
+    clean: bool
     seasonal_link: bool  # whether a dependence that follows the seasons is allowed for
 
     def for_columns(self, names: list[str]) -> "Request":
@@ -84,6 +85,7 @@ class Request:
             "n_resamples": settings.n_resamples,
             "preparation": json.dumps(self.preparation),
             "ignores_margins": int(all(target.uses_ranks for target in settings.targets)),
+            "clean": int(self.clean),
             "pairwise": int(self.pairwise),
             "seed": self.seed,
             "ties": self.ties,
@@ -152,6 +154,7 @@ def _arguments_of(attrs: Mapping[str, Any]) -> dict[str, Any]:
         "pairwise": bool(attrs["pairwise"]),
         "rng": attrs["seed"],
         "restart": bool(attrs.get("restart")),
+        "clean": bool(attrs.get("clean")),
         "min_change": attrs.get("min_change", 0),
     }
 
@@ -191,6 +194,7 @@ def _request(given: SimpleNamespace) -> Request:
         given.ties,
         given.nan_policy,
         given.restart,
+        given.clean,
         is_auto and all(target.uses_ranks for target in test.targets),
     )
 

@@ -369,3 +369,23 @@ def test_a_tail_that_names_its_columns_is_watched():
     named = seqcop.monitor(table(), **WATCH | {"target": tail})
     plain = seqcop.monitor(table(), **WATCH | {"target": seqcop.UpperTail(0.2)})
     xr.testing.assert_allclose(named["detector"], plain["detector"])
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_stuck_sensor_is_named_and_does_not_ring(lazy):
+    x = table(0.6, 0.6)
+    x.iloc[170:, 1] = x.iloc[169, 1]
+    given = x.to_xarray().expand_dims(site=1).rename(index="time").chunk() if lazy else x
+    with pytest.warns(seqcop.SeqcopWarning, match="'flow'") as caught:
+        result = seqcop.monitor(given, **WATCH).compute()
+    assert [each.message.args[0].code for each in caught] == ["filler"]
+    assert not result["alarmed"]
+    assert DAYS[169] < result["last_complete"] < DAYS[176]
+    if not lazy:
+        assert "has a gap or filler" in result.seqcop.summary()
+        with warnings.catch_warnings(action="ignore"):
+            pieces = seqcop.monitor(x[:172], previous=seqcop.monitor(x[:171], **WATCH))
+            assert_identical(
+                seqcop.monitor(x, previous=seqcop.monitor(x[:200], previous=pieces)), result
+            )
+            assert seqcop.monitor(x, previous=result, clean=False)["alarmed"]

@@ -130,7 +130,9 @@ def _cautions(result: xr.Dataset) -> list[Block]:
             cautions.append(Caution("Too few complete rows have come in for the alarm to ring."))
         elif name(result["last_complete"]) != name(result.attrs["last_row"]):
             last = when(result, result["last_complete"])
-            cautions.append(Caution(f"Every row after {last} has a gap, and so tells nothing."))
+            cautions.append(
+                Caution(f"Every row after {last} has a gap or filler, and so tells nothing.")
+            )
     return cautions
 
 
