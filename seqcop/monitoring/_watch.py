@@ -21,6 +21,7 @@ from seqcop.stability._partition import best_partition
 Fields = dict[str, Any]
 LEARNED = ("threshold", "learning_pvalue", "window_scale")
 WANDERING_AT = 0.2  # the chance of steady learning rows, under which the level is not vouched for
+_ROWS_TO_WANDER = 100  # fewer cannot show it
 
 
 def learn(request: Request, series: RankedSeries, peaks: Floats) -> Fields:
@@ -47,8 +48,10 @@ def watch(
         "tau_before": series.taus(0, series.n)[0],
         "estimate_before": detector.reported(series),
     }
-    blocks = link_blocks(series.ranks)
-    steadiness = course_of(blocks, best_partition(blocks)).chances[0]
+    steadiness = np.nan
+    if series.n >= _ROWS_TO_WANDER:
+        blocks = link_blocks(series.ranks)
+        steadiness = course_of(blocks, best_partition(blocks)).chances[0]
     about = known | before | {"n_obs": series.n, "learning_steadiness": steadiness}
     about["window_scale"] = scales if settings.weights else scales[0]
     above = paths.max(axis=0) > known["threshold"]

@@ -95,7 +95,7 @@ def _extent(result: xr.Dataset) -> list[list[str]]:
             watched += f"; {gaps:,} had gaps"
     rows = [["learned from", learned], ["watched", watched]]
     if "min_change" in attrs:
-        unit = "each target" if "target" in result.dims else f"the {measures(result)[0].label}"
+        unit = "each target" if "target" in result.dims else measures(result)[0].label
         rows.append(["rings for", f"a change of at least {attrs['min_change']:g} in {unit}"])
     if seasonal := int(np.sum(result.get("seasonal_link", 0))):
         cells = f" in {seasonal:,}" * bool(cell_dims(result))
@@ -140,7 +140,9 @@ def _quiet(result: xr.Dataset) -> Verdict:
     if not _rows_watched(result):
         claim = f"The monitor of {subject(result)} is ready, and has watched no row yet"
         return Verdict(claim, _risk(result))
-    claim = f"No alarm for {subject(result)} up to {_label(result, 'last_row')}"
+    is_seen = result["last_complete"].notnull()
+    last = as_given(result, result["last_complete"] if is_seen else result.attrs["last_row"])
+    claim = f"No alarm for {subject(result)} up to {last}"
     return Verdict(claim, _risk(result), False)
 
 
