@@ -25,7 +25,7 @@ from seqcop.preparation._cycle import MOST_COLUMNS
 from seqcop.preparation._drivers import slow_pairs
 from seqcop.preparation._options import fit_options
 from seqcop.stability._field import CELLS_SHARE
-from seqcop.stability._further import Plan, further_links, sharing
+from seqcop.stability._further import MOST_SHARE, Plan, further_links, sharing
 from seqcop.stability._patterns import SHORTEST_SIDE
 from seqcop.stability._series import Permutations
 
@@ -147,6 +147,9 @@ def tested_links(
 ) -> tuple[Panel, Further]:
     """The shocks without any cycle in their dependence, and the links."""
     if not (plan := _plan(prepared, method)):
+        return shocks, NO_LINKS
+    if sharing(1 / (plan.permutations.count + 1), 1 - MOST_SHARE) > plan.level:
+        account.chose("Tested no further links: there are too few replicates to share the level.")
         return shocks, NO_LINKS
     raw, record = prepared.raw, prepared.record
     running: Any = {"compute": compute, "progress": progress}

@@ -127,7 +127,7 @@ def recognised(result: Any) -> tuple[Kind, xr.Dataset]:
     kind = result.attrs["seqcop_result"]
     if kind not in KINDS:
         raise ValueError(f"this version of seqcop knows no result of {kind!r}; upgrade it")
-    for dim in ("segment", *["pair", "margin", "target"] * (kind == "analyze")):
+    for dim in ("segment", *["pair", "margin", "target", "link"] * (kind == "analyze")):
         if dim in result.coords and dim not in result.dims:
             raise ValueError(f"a result of {kind} is presented with every {dim}; do not select one")
     if kind == "prepare" and "margin" not in result.dims:

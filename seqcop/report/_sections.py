@@ -16,6 +16,7 @@ from seqcop.report._views import (
     unpadded,
 )
 from seqcop.report.charts import _analysis, _changes, _courses, _monitor, _pooled, _regimes
+from seqcop.report.charts._further import link_charts
 from seqcop.report.charts._pairs import described_pairs
 from seqcop.report.charts._ranks import copula_moves, rank_charts
 
@@ -54,6 +55,10 @@ _CUSUM = (
     "above the critical line is more than chance."
 )
 _AT = "A bar above the critical line is a greater difference than chance would give."
+_LINKS = (
+    "Kendall's tau in each season, and between a column and one that leads it or changes slowly. "
+    "An arrow runs from its value before a change to that after."
+)
 _MATRIX = "Red rose and blue fell. An outlined pair changed, allowing for the number of pairs."
 _MAPS = (
     "Each {0} is tested on its own, and is marked as significant if it changed once the number of "
@@ -87,6 +92,11 @@ def tests(result: xr.Dataset, level: float) -> list[Section]:
 def analysis(result: xr.Dataset, level: float) -> list[Section]:
     if cell_dims(result):
         return _of_map(result, _analysis.analysis(result, level), _MAIN_CHANGE)
+    links = [Section("Further links", [_LINKS], [chart]) for chart in link_charts(result, level)]
+    return [*_of_shocks(result, level), *links]
+
+
+def _of_shocks(result: xr.Dataset, level: float) -> list[Section]:
     whole = _of_pool(result) if "tau_spread" in result else segments(regimes_of(result), level)
     if "pair" not in result.dims:
         return whole

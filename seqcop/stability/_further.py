@@ -24,7 +24,7 @@ from seqcop.stability._seasonal import FEWEST_YEARS, seasonal_test, yearly_sums
 from seqcop.stability._series import Permutations, equally_long, tested
 
 BY_LINK = ("pvalue", "pvalue_adjusted", "lag", "tau", "changepoint", "tau_before", "tau_after")
-_MOST_SHARE = 2 / 3  # of the level: the shocks keep the rest
+MOST_SHARE = 2 / 3  # of the level: the shocks keep the rest
 _HINT, _PROOF = 0.3, 0.03  # p-values of a cycle, between which the seasons' share grows
 _DRIVEN_SHARE, _SLIGHT_SHARE = 0.5, 0.15
 _SLIGHT, _SEEN = 0.06, 1.5  # a driven link is slight under this tau, or this over the root of n
@@ -83,10 +83,10 @@ def further_links(plan: Plan, block: Block, raw: Floats, is_driven: Flags) -> di
     shares, family = links.pop("share"), links.pop("family")
     shares[np.isnan(family)] = 0
     totals = shares[:, len(seasonal) :].sum(axis=1) + shares[:, : len(seasonal)].max(1, initial=0)
-    shares *= (_MOST_SHARE / np.maximum(totals, _MOST_SHARE))[:, None]
+    shares *= (MOST_SHARE / np.maximum(totals, MOST_SHARE))[:, None]
     each = np.maximum(sharing(family, shares), np.nan_to_num(links["pvalue_adjusted"]))
     found |= {"is_open": links.pop("open").any(axis=1), "pvalue": np.fmin.reduce(family, axis=1)}
-    found["links_share"] = np.minimum(totals, _MOST_SHARE)
+    found["links_share"] = np.minimum(totals, MOST_SHARE)
     return found | {f"link_{k}": v for k, v in (links | {"pvalue_adjusted": each}).items()}
 
 
@@ -120,7 +120,7 @@ def _seasons(plan: Plan, block: Block, links: dict[str, Floats]) -> dict[str, Fl
         side = math.ceil(plan.permutations.min_size * (years[-1] + 1) / len(years))
         sums = yearly_sums(scores[cells], months, years)
         test = seasonal_test(plan.permutations._replace(min_size=side), sums, block.seed)
-        links["share"][cells] = _MOST_SHARE * share[cells, None]
+        links["share"][cells] = MOST_SHARE * share[cells, None]
         links["family"][cells] = test.pvalue[:, None] + 0 * test.link_pvalues
         links["open"][cells], links["pvalue"][cells] = test.is_open[:, None], test.link_pvalues
         links["changepoint"][cells] = np.searchsorted(years, test.years_before)

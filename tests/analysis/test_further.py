@@ -63,7 +63,13 @@ def test_the_level_is_spent_only_where_the_data_call_for_it():
     np.testing.assert_allclose(result["pvalue"], wanted)
 
 
-def test_a_change_in_summers_is_named_and_dated():
+def test_a_few_replicates_are_all_spent_on_the_shocks():
+    result = seqcop.analyze(series("steady by season"), n_resamples=19, rng=0)
+    assert "link" not in result.dims
+    assert "too few replicates to share" in result.seqcop.summary()
+
+
+def test_a_change_in_summers_is_named_and_dated(tmp_path):
     x = series("steady by season")
     is_changed = DATES.month.isin([6, 7, 8]) & (DATES >= MIDDLE)
     x.loc[is_changed, "rain"] = -x["rain"][is_changed]
@@ -76,6 +82,8 @@ def test_a_change_in_summers_is_named_and_dated():
     np.testing.assert_allclose(link["link_tau"], kendalltau(*summers.T)[0])
     assert "follows the seasons" in words(result)
     assert "heat and rain in JJA" in words(result)
+    result.seqcop.report(tmp_path / "a.html")
+    assert "An arrow runs" in (tmp_path / "a.html").read_text()
 
 
 def test_a_lead_is_named_as_one_and_not_blamed_on_a_margin():

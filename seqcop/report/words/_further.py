@@ -51,10 +51,8 @@ def further_links(result: xr.Dataset, level: float) -> list[Block]:
     if cell_dims(result):
         return [*_by_season(result, links), *_of_map(result, links, is_changed)]
     is_shown = is_changed | (links["season"] == "") & links["pvalue"].notnull()
-    rows = [
-        [link_name(link), *_findings(result, link, bool(is_changed.sel(link=link["link"])))]
-        for link in _each(links.isel(link=is_shown.values))
-    ]
+    shown = _each(links.assign(is_changed=is_changed).isel(link=is_shown.values))
+    rows = [[link_name(link), *_findings(result, link)] for link in shown]
     blocks = _by_season(result, links)
     if share := float(result["links_share"]):
         kinds = {"the seasons together" if each else "the links below" for each in _tested(links)}
@@ -70,9 +68,9 @@ def _tested(links: xr.Dataset) -> list[str]:
     return list(links["season"].values[links["pvalue"].notnull()])
 
 
-def _findings(result: xr.Dataset, link: xr.Dataset, is_changed: bool) -> list[str]:
+def _findings(result: xr.Dataset, link: xr.Dataset) -> list[str]:
     pvalue = pvalue_text(link["pvalue"]).removeprefix("p = ")
-    if not is_changed:
+    if not link["is_changed"]:
         return [*numbers([link["tau"]]), pvalue, "none found"]
     taus = " to ".join(numbers([link["tau_before"], link["tau_after"]]))
     return [taus, pvalue, f"most likely at {when(result, link['changepoint'])}"]
