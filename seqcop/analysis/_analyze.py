@@ -13,15 +13,16 @@ from seqcop.analysis._account import Account
 from seqcop.analysis._field import planned_field
 from seqcop.analysis._further import NO_LINKS, Preparation, tested_links
 from seqcop.analysis._graph import Rounds, in_rounds
+from seqcop.analysis._joint import for_columns
 from seqcop.analysis._methods import Cusum, Method, cusum_options, method_for
-from seqcop.analysis._result import PAIRS_SHARE, labelled_analysis
+from seqcop.analysis._pooled import is_pooled, pooled_analysis, record_pooling
+from seqcop.analysis._result import PAIRS_SHARE, labelled_analysis, record_pairs
 from seqcop.analysis._seasons import of_season, regrouped
 from seqcop.changes._margins import margin_test
 from seqcop.changes._options import (
     check_test_fits,
     placed,
     settings_attrs,
-    settings_from_options,
 )
 from seqcop.changes._regimes import unmasked, without_padding
 from seqcop.changes._result import may_have_gaps
@@ -36,11 +37,13 @@ from seqcop.execution._results import finished, provenance
 from seqcop.execution._scheduler import announce_if_long
 from seqcop.panel._groups import pairs_of
 from seqcop.panel._panel import Panel, as_panel
+from seqcop.panel._pooling import pooling_of
 from seqcop.preparation._cleaning import cleaned, looked_at
 from seqcop.preparation._differences import differenced
 from seqcop.preparation._prepare import prepared_panel
 from seqcop.preparation._prices import prices_in
 from seqcop.preparation._screening import Assumptions, screened
+from seqcop.stability._pool import Pool, screened_links
 
 _CHEAPER = Message("`target='gaussian'` with `method='asymptotic'`, or a cluster")
 
@@ -60,7 +63,9 @@ def analyze(
     period: float | str | None = None,
     breaks: Any = None,
     links: bool = True,
+    pool: Any = None,
     pairs: bool = True,
+    groups: Any = None,
     confidence_level: float = 0.95,
     dim: Hashable | None = None,
     margin_dim: Hashable | None = None,
@@ -75,9 +80,10 @@ def analyze(
 
     Prices become log returns, `prepare` removes what would mislead, and incomplete rows are
     dropped. `stability_test` then looks for a step in the strength, the tails or the copula, for an
-    episode and for waves. If it rejects, one search over all partitions finds the regimes. With
-    more than two columns each pair is tested too, and the pairs share a fifth of the level. Over a
-    map the false discovery rate is controlled, with more replicates for the cells that need them.
+    episode and for waves. If it rejects, one search over all partitions finds the regimes. The
+    pairs of more than two columns are pooled, each on its own rows; they are also tested one by
+    one, with a fifth of the level. Over a map the false discovery rate is controlled, with more
+    replicates for the cells that need them.
 
     Parameters
     ----------
@@ -100,6 +106,12 @@ def analyze(
     links
         Whether to test, where the data call for it, what the shocks of up to 8 columns hide: the
         dependence in each season, a column's lead, and the link to a very persistent column.
+    pool
+        The name of a dimension, or several, whose cells count as evidence for one answer, as in
+        `stability_test`. The cells of a latitude-longitude grid are weighted by area. No
+        further `links` are tested.
+    groups
+        A dict of columns by group, such as sectors, whose shares of each change are added up.
     pairs
         Whether to test the pairs of more than two columns. A map's pairs are never tested.
     confidence_level
@@ -124,6 +136,8 @@ def analyze(
         was chosen, and `attrs["calls"]` is code that repeats it. Along `link`, NaN where a link was
         not called for, `link_pvalue`, `link_tau`, `link_changepoint` and so on; `pvalue` covers
         them and the `shocks_pvalue`. If only a link changed, the main change is its own.
+        Taus of pooled cells or pairs are means, with `tau_spread` and `share_rose`. Above two
+        columns there are `driver_share`, `driver_share_by_group`, `turned` and `tau_matrix`.
 
     References
     ----------
@@ -150,6 +164,7 @@ def analyze(
     account.is_map = not is_single
     choose = partial(method_for, options, level, confidence_level)
     method = choose(panel.n, panel.d, many=not is_single)  # refuses bad options before any work
+    in_pools = is_pooled(panel, pool, groups, method, season)
     is_ours = "n_resamples" in method.options.keys() - options.keys()
     account.draws_more = is_ours and options.get("early_stopping", True) is not False
     if nan_policy != "omit":
@@ -160,7 +175,9 @@ def analyze(
     if clean and (panel.is_lazy or flaws["flaws"].any()):
         account.new_data("record", "prepare", "None", clean=True)
         nan_policy = "omit"
-    raw = panel = regrouped(_as_returns(panel, transform, account), season, aggregate, lag, account)
+    raw = panel = regrouped(
+        _as_returns(panel, transform, account, in_pools), season, aggregate, lag, account
+    )
     nan_policy = "omit" if season or aggregate or lag else nan_policy  # they make gaps of their own
     season = season if aggregate is None else None
     record: dict[str, xr.Variable] = {}
@@ -169,24 +186,25 @@ def analyze(
         account.prepared(prepare, period, breaks)
 
     shocks, further, is_known = panel, NO_LINKS, is_single and not panel.is_lazy
-    if links and prepare is not None and not isinstance(method, Cusum):
+    if links and not pool and prepare is not None and not isinstance(method, Cusum):
         prepared = Preparation(raw, (prepare, period, breaks), record, season, bool(lag))
         panel, further = tested_links(shocks, prepared, method, seed, account, compute, progress)
     if season:
         shocks, record = of_season(shocks, record, season, account)
         panel = shocks
-    n = int((~np.isnan(panel.values).any(axis=1)).sum()) if is_known else panel.n
-    method = choose(n, panel.d, many=not is_single)
+    n = int((~np.isnan(panel.values).any(axis=1)).sum()) if is_known and not in_pools else panel.n
+    pooling = pooling_of(panel, pool)
+    many = len(panel.cell_dims) > len(pooling.dims)
+    method = for_columns(choose(n, panel.d, many=many), panel.d)
     method = replace(method, settings=method.settings.for_columns(panel.margin_names))
     assumptions = method.assumptions(ties, nan_policy)
     if panel.removed is not None:
         assumptions = replace(assumptions, independent_rows="")
-    panel = screened(panel, assumptions)
+    panel = (screened_links if in_pools else screened)(panel, assumptions)
     if dropped := shocks.n - panel.n:
         account.chose(f"Dropped {dropped:,} incomplete row{'s' * (dropped > 1)}.")
     account.shared = {"ties": None if ties == "random" else ties, "nan_policy": nan_policy}
     account.shared["rng"] = seed
-    method.record(account, panel.n, panel.d)
 
     def tested(panel: Panel, method: Method, rate: float) -> Rounds:
         method = _fitted(method, panel)
@@ -195,16 +213,23 @@ def analyze(
         announce_if_long(seconds * cells.count, _CHEAPER)
         return in_rounds(cells, method, rate if account.draws_more else None)
 
-    rate = level if is_single else planned_field(account, method, panel)
-    whole, each_pair = tested(panel, method, rate), None
+    def of_pairs() -> Rounds:
+        return tested(pairs_of(panel), choose(n, 2, many=True), PAIRS_SHARE * level)
+
     names_columns = any(isinstance(target, Tail) for target in method.settings.targets)
-    if pairs and panel.d > 2 and is_single and not names_columns:
-        of_two = replace(method, options=cusum_options(options, level, n, 2))
-        of_two = replace(of_two, settings=settings_from_options("analyze", of_two.options))
-        each_pair = tested(pairs_of(panel), of_two, PAIRS_SHARE * level)
-        account.chose(f"Tested each pair of columns too, with {PAIRS_SHARE:.0%} of the level.")
-        own = {k: v for k, v in of_two.options.items() if v is not method.options.get(k)}
-        account.tested_many("pairs", "pairwise_test", own)
+    has_pairs = pairs and panel.d > 2 and is_single and not names_columns
+    if in_pools:
+        pools = Pool(panel, pooling, assumptions, seed, compute, progress)
+        method, cells = _fitted(record_pooling(account, method, pools), panel), pools.cells
+        each = of_pairs if has_pairs else None
+        label = partial(pooled_analysis, pools, method, groups, each, account)
+    else:
+        method.record(account, panel.n, panel.d)
+        whole = tested(panel, method, level if is_single else planned_field(account, method, panel))
+        if has_pairs:
+            record_pairs(account, method, choose(n, 2, many=True))
+        method, cells = whole.method, whole.cells
+        label = partial(labelled_analysis, whole, of_pairs() if has_pairs else None)
     record.pop("removed", None)
     if is_single:
         record |= _margins(shocks, level, n, account, compute)
@@ -213,10 +238,10 @@ def analyze(
         account.tested_links(arguments | {"rng": seed}, inspect.unwrap(analyze).__kwdefaults__)
 
     attrs, has_gaps = provenance("analyze", level=level), may_have_gaps(panel, assumptions)
-    attrs |= settings_attrs(whole.method.settings, panel.n, panel.d, has_gaps)
-    result = labelled_analysis(whole, each_pair, attrs, further).assign(record | flaws)
-    result = without_padding(finished(result, whole.cells, compute, progress))
-    if is_known and compute:
+    attrs |= settings_attrs(method.settings, panel.n, panel.d, has_gaps)
+    result = label(attrs, further).assign(record | flaws)
+    result = without_padding(finished(result, cells, compute, progress))
+    if compute and not (many or panel.is_lazy):
         if result["pvalue"].isnull():
             raise ValueError(f"no split asked for has enough of the {panel.n} rows on both sides")
         result = unmasked(result, panel)
@@ -233,7 +258,7 @@ def _fitted(method: Method, panel: Panel) -> Method:
     return replace(method, settings=settings)
 
 
-def _as_returns(panel: Panel, transform: str | None, account: Account) -> Panel:
+def _as_returns(panel: Panel, transform: str | None, account: Account, in_pools: bool) -> Panel:
     if transform is None:
         return panel
     names = panel.margin_names
@@ -242,8 +267,9 @@ def _as_returns(panel: Panel, transform: str | None, account: Account) -> Panel:
         names = [names[j] for j in np.flatnonzero(is_price)]
     if not names:
         return panel
-    account.transformed(transform, names, is_automatic)
-    return differenced(panel, transform, names)
+    pairs = in_pools and panel.d > 2 and (panel.is_lazy or bool(np.isnan(panel.values).any()))
+    account.transformed(transform, names, is_automatic, pairs)
+    return differenced(panel, transform, names, pairs)
 
 
 def _margins(

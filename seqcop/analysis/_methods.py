@@ -103,7 +103,7 @@ def method_for(
     given: dict[str, Any], level: float, confidence_level: float, n: int, d: int, *, many: bool
 ) -> Method:
     """For one series, or for `many`, of n rows and d columns."""
-    if given.keys() - _OF_ANY_TEST or d > 2:
+    if given.keys() - _OF_ANY_TEST:
         options = cusum_options(given, level, n, d)
         return Cusum(options, settings_from_options("analyze", options), level, confidence_level)
     options = (

@@ -34,6 +34,7 @@ from seqcop.changes._table import REGIME_FIELDS, change_in, padded
 from seqcop.core._diagnostics import Message
 from seqcop.core._types import Flags, Floats, Integers
 from seqcop.execution._executor import Field
+from seqcop.execution._scheduler import run
 from seqcop.panel._columns import by_column
 from seqcop.panel._elapsed import elapsed
 from seqcop.panel._groups import pairs_of
@@ -207,7 +208,10 @@ def _of_pairs(
     pairs, share = len(all_pairs(panel.d)), f"with {PAIRS_SHARE:.0%} of the level"
     if pairs <= _MOST_PERMUTED_PAIRS and pairs * panel.n <= _MOST_PERMUTED_ROWS:
         account.chose(f"Tested each pair of columns alone too, {share}.")
-        return of_pair_rounds(joint, test(), level)
+        found = xr.Dataset(of_pair_rounds(joint, test(), level))
+        if not pool.cells.is_lazy:  # its regimes need the verdict now
+            (found,) = run(found, description="pairs")
+        return {str(name): found.variables[name] for name in found}
     account.chose(f"Tested each pair alone too, {share}: as they are many, only for one step.")
     steps = partial(pair_steps, method.settings.shortest_side, method.confidence_level)
     fields = [field._replace(dims=("pair",)) for field in (PVALUE, *MAIN)]

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seqcop.analysis._account import Account
 from seqcop.analysis._description import Aspect
 from seqcop.analysis._field import field_variables
 from seqcop.analysis._further import NO_LINKS, Further
 from seqcop.analysis._graph import Rounds
-from seqcop.analysis._methods import MOST_REGIMES, Stability
+from seqcop.analysis._methods import MOST_REGIMES, Method, Stability
 from seqcop.changes._adjustment import adjusted
 from seqcop.changes._regimes import regime_variables
 from seqcop.changes._table import CHANGE_FIELDS, DATES, SIDES
@@ -92,6 +93,12 @@ def _most_regimes(rounds: Rounds) -> int:
 
 def _like(variable: xr.Variable, values: Any, description: str) -> xr.Variable:
     return xr.Variable(variable.dims, values, {"long_name": description})
+
+
+def record_pairs(account: Account, whole: Method, of_two: Method) -> None:
+    account.chose(f"Tested each pair of columns too, with {PAIRS_SHARE:.0%} of the level.")
+    own = {k: v for k, v in of_two.options.items() if v != whole.options.get(k)}
+    account.tested_many("pairs", "pairwise_test", own)
 
 
 def of_pair_rounds(joint: xr.Variable, pairs: Rounds, level: float) -> dict[str, xr.Variable]:

@@ -31,7 +31,7 @@ COMMANDS = {
     "analyze": Command(
         "analyze",
         "target method min_size level confidence_level pairs n_resamples splits points smoothing "
-        "early_stopping season lag links",
+        "early_stopping season lag links pool groups",
         "prices.csv --report report.html",
         "Start here: find whether, when and how the dependence changed.\n\n"
         "Give the series as they come, with their seasons, trends and gaps. The options are chosen "

@@ -21,6 +21,7 @@ def differences(
     transform: str = "diff",
     *,
     columns: Sequence[Any] | None = None,
+    pairs: bool = False,
     dim: Hashable | None = None,
     margin_dim: Hashable | None = None,
 ) -> xr.DataArray:
@@ -37,11 +38,14 @@ def differences(
         "diff" or "log-return".
     columns
         The names of the columns to transform, by default all. The others keep their values.
+    pairs
+        Whether a gap in one of many columns, such as a late listing, leaves the other pairs their
+        rows. Steps then run between neighbouring rows, unless complete rows give pairs more.
 
     Returns
     -------
     xarray.DataArray
-        Over (..., time, margin), without the first row. An incomplete row is NaN.
+        Over (..., time, margin), without the first row. An incomplete row is NaN, but for `pairs`.
 
     Examples
     --------
@@ -57,23 +61,39 @@ def differences(
     )
     if unknown := [name for name in names if name not in panel.margin_names]:
         raise ValueError(f"columns names {unknown[0]!r}, but x has {shown(panel.margin_names)}")
-    steps = differenced(panel, transform, names)
+    steps = differenced(panel, transform, names, pairs)
     coords = {**panel.cell_coords, "time": steps.labels, "margin": panel.margins}
     attrs: dict[str, Any] = {"long_name": "difference" if transform == "diff" else "log return"}
     attrs |= {"seqcop_notes": list(panel.notes)} if panel.notes else {}
     return xr.DataArray(steps.values, coords, (*panel.cell_dims, "time", "margin"), attrs=attrs)
 
 
-def differenced(panel: Panel, transform: str, names: list[str]) -> Panel:
-    """The panel with the steps of these columns, between its complete rows."""
+def differenced(panel: Panel, transform: str, names: list[str], pairs: bool = False) -> Panel:
+    """The panel with the steps of these columns: between its complete rows, or by `pairs`."""
     chosen = [j for j, name in enumerate(panel.margin_names) if name in names]
     names, times = [panel.margin_names[j] for j in chosen], list(map(label_text, panel.labels))
-    steps_of = partial(_differences.differences, skip_gaps=True, names=names, times=times)
-    if len(chosen) == panel.d:
-        return replace(panel, values=steps_of(panel.values, transform), labels=panel.labels[1:])
-    values = np.where(np.isnan(panel.values).any(axis=-1, keepdims=True), np.nan, panel.values)
-    steps = steps_of(values[..., chosen], transform)
-    columns = [
-        steps[..., chosen.index(j)] if j in chosen else values[..., 1:, j] for j in range(panel.d)
-    ]
-    return replace(panel, values=np.stack(columns, axis=-1), labels=panel.labels[1:])
+    steps_of = partial(_differences.differences, transform=transform, names=names, times=times)
+
+    def with_steps(values: Any, skip_gaps: bool | str) -> Any:
+        if len(chosen) == panel.d:
+            return steps_of(values, skip_gaps=skip_gaps)
+        if skip_gaps is True:
+            values = np.where(np.isnan(values).any(axis=-1, keepdims=True), np.nan, values)
+        steps = steps_of(values[..., chosen], skip_gaps=skip_gaps)
+        each = (
+            steps[..., chosen.index(j)] if j in chosen else values[..., 1:, j]
+            for j in range(panel.d)
+        )
+        return np.stack(list(each), axis=-1)
+
+    steps = with_steps(panel.values, True)
+    if pairs:
+        own = with_steps(panel.values, "empty")
+        steps = np.where(_pair_rows(own) > _pair_rows(steps), own, steps)
+    return replace(panel, values=steps, labels=panel.labels[1:])
+
+
+def _pair_rows(values: Any) -> Any:
+    """Twice the rows of all pairs of columns, in each cell."""
+    known = (~np.isnan(values)).sum(axis=-1, keepdims=True)
+    return (known * (known - 1)).sum(axis=-2, keepdims=True)

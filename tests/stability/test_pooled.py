@@ -146,7 +146,7 @@ def grid():
     return xr.DataArray(values, coords, ("lat", "lon", "run", "time", "margin"))
 
 
-@pytest.mark.parametrize("function", [seqcop.stability_test, seqcop.trend_test])
+@pytest.mark.parametrize("function", [seqcop.stability_test, seqcop.trend_test, seqcop.analyze])
 def test_other_dimensions_broadcast_whatever_the_chunks(function):
     x = grid()
     result = function(x, pool=["lon", "lat"], rng=0)
@@ -200,7 +200,7 @@ def test_replicates_do_not_depend_on_how_they_are_cut():
     assert result["pvalue"].compute() == pooled_pvalues(Permutations(4000), evidence, 1)["pvalue"]
 
 
-@pytest.mark.parametrize("function", [seqcop.stability_test, seqcop.trend_test])
+@pytest.mark.parametrize("function", [seqcop.stability_test, seqcop.trend_test, seqcop.analyze])
 def test_an_unknown_dimension_is_refused_by_name(function):
     with pytest.raises(ValueError, match=r"pool names 'member'.* 'lat', 'lon', 'run'"):
         function(grid(), pool="member")

@@ -5,7 +5,7 @@ import xarray as xr
 from seqcop.report._parts import Chart, Sheet
 from seqcop.report._reading import cell_dims, significant
 from seqcop.report._views import changed_pairs, main_change_of, pairs_of, regimes_of
-from seqcop.report.charts import _maps, _regimes
+from seqcop.report.charts import _maps, _pooled, _regimes
 from seqcop.report.charts._further import link_charts
 from seqcop.report.charts._pairs import tested_pairs
 
@@ -15,9 +15,12 @@ _MOST_PAIRS = 4
 def analysis(result: xr.Dataset, level: float) -> Sheet:
     if cell_dims(result):
         return _maps.tests(main_change_of(result), level)
-    whole = _regimes.segments(regimes_of(result), level).rows
+    is_pooled = "tau_spread" in result
+    whole = (
+        _pooled.rows_of(result) if is_pooled else _regimes.segments(regimes_of(result), level).rows
+    )
     links = [[chart] for chart in link_charts(result, level)]
-    if "pair" not in result.dims:
+    if "pair" not in result.dims or (is_pooled and has_changes(result)):
         return Sheet(whole + links)
     each = [[chart] for chart in pair_courses(result)]
     rows = each if each and not has_changes(result) else whole + each
