@@ -1,6 +1,7 @@
 """How often `analyze` reports anything in a steady map, and how well it finds a region."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from seqcop.core._types import Flags, Floats
 from seqcop.validity._simulate import Sample
 from seqcop.validity._study import study
 
-_LEVEL, _FIRST_YEAR = 0.05, 1951
+_LEVEL, _FIRST_YEAR, _USUAL_RESAMPLES = 0.05, 1951, 1000
 _MEASURES = ["any finding", "region", "cells found", "cells outside", "date covered", "any cell"]
 
 
@@ -89,10 +90,11 @@ def grid_sample(design: Grid, rng: np.random.Generator) -> GridSample:
     return GridSample(values, (start,) * bool(design.patch), data=data, inside=inside)
 
 
-def _findings(sample: Any, rng: Any) -> dict[str, float]:
-    """With the replicates that `analyze` chooses. A region is judged where one is reported."""
+def _findings(resamples: int, sample: Any, rng: Any) -> dict[str, float]:
+    """At the usual count, `analyze` chooses its own. A region is judged where one is reported."""
+    options: Any = {} if resamples == _USUAL_RESAMPLES else {"n_resamples": resamples}
     with quietly():
-        result = analyze(sample.data, rng=rng, progress=False)
+        result = analyze(sample.data, rng=rng, progress=False, **options)
     reported, inside = result["region"].values > 0, sample.inside
     any_cell = bool((result["pvalue_adjusted"] <= _LEVEL).any())
     found: dict[str, Any] = dict.fromkeys(_MEASURES, np.nan) | {"any cell": any_cell}
@@ -108,7 +110,7 @@ def _findings(sample: Any, rng: Any) -> dict[str, float]:
 
 
 def regions(samples: int, resamples: int, seed: int) -> xr.Dataset:
-    designs, procedure = {"design": _DESIGNS}, {"analyze": _findings}
+    designs, procedure = {"design": _DESIGNS}, {"analyze": partial(_findings, resamples)}
     return study(
         procedure, designs, model=grid_sample, samples=samples, measures=_MEASURES, rng=seed
     )
