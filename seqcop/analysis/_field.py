@@ -26,7 +26,7 @@ _MOST_COLUMNS = 8  # each pair makes a map of its own
 _MOST_BINS, _FEWEST_YEARS = 96, 15
 _SPLITS = 1 / (1 + 3 ** -np.linspace(-2, 2, 9))  # from a tenth of the way to nine tenths
 _EPISODES = [(k / (2 * parts), 1 / parts) for parts in (2, 4, 8) for k in range(1, 2 * parts - 2)]
-_EXCEEDANCES = 50
+_EXCEEDANCES = 100  # at the level: the maps never need as many replicates as a lone cell may
 _STEPS_SHARE = 0.75
 
 
@@ -85,9 +85,8 @@ def field_variables(
         }
     sums, kept = (apply(name, itemgetter(name), first) for name in ("sums", "ranks"))
     families = families_of(np.bincount(bins.numbers), method.settings.shortest_side)
-    count = method.settings.resampling.count or math.ceil(
-        _EXCEEDANCES / method.level
-    )  # if asymptotic
+    enough = math.ceil(_EXCEEDANCES / method.level)
+    count = min(method.settings.resampling.count or enough, enough)
     found = field_test(cells, sums, families, pvalues.data, count, method.level)
     if "region_pvalue" not in found.variables:
         return found.variables

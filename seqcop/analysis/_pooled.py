@@ -10,6 +10,7 @@ import xarray as xr
 
 from seqcop.analysis._account import Account
 from seqcop.analysis._description import Aspect
+from seqcop.analysis._field import field_bins, field_variables, for_the_field
 from seqcop.analysis._further import Further
 from seqcop.analysis._graph import MOST_RESAMPLES, Rounds
 from seqcop.analysis._methods import MOST_REGIMES, Found, Method, Stability
@@ -29,7 +30,6 @@ from seqcop.analysis._result import (
     of_pair_rounds,
     with_pairs,
 )
-from seqcop.changes._adjustment import adjusted
 from seqcop.changes._table import REGIME_FIELDS, change_in, padded
 from seqcop.core._diagnostics import Message
 from seqcop.core._types import Flags, Floats, Integers
@@ -42,7 +42,7 @@ from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel
 from seqcop.panel._pooling import pooling_of
 from seqcop.stability._evidence import Evidence
-from seqcop.stability._field import ADJUSTED
+from seqcop.stability._field import CELLS_SHARE
 from seqcop.stability._link_taus import LinkTaus, driver_shares, link_taus
 from seqcop.stability._links import all_pairs
 from seqcop.stability._pair_steps import pair_steps
@@ -127,7 +127,7 @@ def record_pooling(account: Account, method: Method, pool: Pool) -> Method:
     account.chose("Looked at their mean, and at their sum of squares, which ignores the signs.")
     options = dict(method.options)
     if panel.cell_dims and account.draws_more:
-        wanted = min(2 * panel.cell_count / method.level, MOST_RESAMPLES / 16)
+        wanted = min(panel.cell_count / (CELLS_SHARE * method.level), MOST_RESAMPLES / 16)
         options["n_resamples"] = max(options["n_resamples"], 2 ** int(np.ceil(np.log2(wanted))))
     draws_more, account.draws_more, account.is_map = (
         account.draws_more,
@@ -169,8 +169,10 @@ def pooled_analysis(
         coords |= pairs_of(panel).cell_coords
     variables, coords = variables | further.shared(variables), {**coords, **further.coords}
     if panel.cell_dims:
-        each, about = adjusted(variables["pvalue"].data), {"long_name": ADJUSTED.description}
-        variables |= {ADJUSTED.name: xr.Variable(joint.dims, each, about), MOST.name: _most(count)}
+        bins = pool.cells.constant(field_bins(pool.whole, method))
+        sums = pool.cells.map("sums", for_the_field, bins)
+        variables |= field_variables(pool.cells, method, sums, variables["pvalue"])
+        variables[MOST.name] = _most(count)
     # A change of one pair alone makes no regimes of the whole.
     is_changed = np.maximum(further.judged(variables), joint.data) <= level
 

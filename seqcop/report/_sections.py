@@ -64,6 +64,10 @@ _MAPS = (
     "Each {0} is tested on its own, and is marked as significant if it changed once the number of "
     "tests is allowed for. Elsewhere the difference at the likeliest split may be chance alone."
 )
+_REGIONS = (
+    "Neighbours are also tested together. Where they changed as a region, it is outlined and "
+    "numbered as in the table, and its cells show their change at the region's date."
+)
 _MAIN_CHANGE = "Where there was more than one change, this shows the main one."
 _DETECTOR = (
     "The detector measures how much the latest rows differ from the learning rows. The alarm rings "
@@ -124,8 +128,8 @@ def _of_pool(result: xr.Dataset) -> list[Section]:
 
 
 def _of_map(result: xr.Dataset, sheet: Sheet, *more: str) -> list[Section]:
-    place, which = unit(result, cell_dims(result)), [f"{sheet.title}."] * (len(sheet.rows) > 1)
-    how = " ".join([_MAPS.format(place), *more])
+    place, which = unit(result, cell_dims(result)), [f"{sheet.title}."] * (len(sheet.charts) > 4)
+    how = " ".join([_MAPS.format(place), *more, *[_REGIONS] * ("region_pvalue" in result)])
     return [Section(f"{capitalised(place)} by {place}", [how, *which], sheet.charts)]
 
 

@@ -12,6 +12,7 @@ from seqcop.execution._results import provenance
 from seqcop.validity import (
     _analysis,
     _comparisons,
+    _fields,
     _figures,
     _further,
     _intervals,
@@ -41,6 +42,7 @@ _TARGETS: dict[str, tuple[Callable[[int, int, int], xr.Dataset], str]] = {
     "analyze-power": (_analysis.power, "Changes found at the 5% level"),
     "analyze-episodes": (_analysis.returning, "Changes that come back, found at the 5% level"),
     "analyze-links": (_further.further_links, "Seasons, leads and slow drivers, at the 5% level"),
+    "regions": (_fields.regions, "Findings of analyze in maps, at the 5% level"),
     "courses": (_paths.courses, "What analyze says of known courses, with 95% intervals"),
     "trends": (_paths.trends, "95% intervals for a slope, and tests at the 5% level"),
     "monitor": (_monitoring.false_alarms, "False alarms within 200 rows, at the 5% level"),
@@ -60,8 +62,8 @@ def reproduce(
     name
         "table1" to "table4", or "figure1" to "figure4", of the paper. Of the manual: "targets",
         "margins", "gains", "dates", "bands", "preparation", "analyze", "analyze-power",
-        "analyze-episodes", "analyze-links", "courses", "trends", "monitor", "monitor-restart" and
-        "monitor-size".
+        "analyze-episodes", "analyze-links", "regions", "courses", "trends", "monitor",
+        "monitor-restart" and "monitor-size".
     samples
         The number of samples for each cell, by default 1,000.
     resamples

@@ -129,6 +129,19 @@ def test_each_member_has_its_own_regions():
     assert "member 1, lat" in result.seqcop.summary()
 
 
+def test_pooled_members_make_one_map():
+    (_, inside), members = grid(), [grid(seed, later=-0.45)[0] for seed in range(6)]
+    x = xr.concat(members, "member")
+    x["rain"][0, :, 4, 4] = np.nan
+    result = seqcop.analyze(x, pool="member", **QUICK)
+    assert_finds(result["region"].values > 0, inside)
+    assert -0.35 < first_region(result)["region_tau_after"] < -0.25
+    assert "changed in 1 region" in result.seqcop.summary()
+    assert len(result.seqcop.plot().axes) == 4
+    lazy = seqcop.analyze(x.chunk(member=4, lat=6), pool="member", **QUICK)
+    xr.testing.assert_identical(of_field(lazy).compute(), of_field(result))
+
+
 def test_a_region_names_the_pair_that_changed():
     x, inside = grid()
     result = seqcop.analyze(xr.Dataset({"wind": grid(1, patch=0)[0]["rain"], **x}), **QUICK)

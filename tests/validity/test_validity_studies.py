@@ -63,6 +63,12 @@ def test_analyze_finds_regimes_that_recur():
     assert rates("analyze-episodes", 5, 512, **design) >= 0.6
 
 
+def test_a_region_is_found_where_it_lies():
+    found = rates("regions", 2, 128, design="region, independent cells").squeeze()
+    assert found.sel(measure="cells found") >= 0.6
+    assert found.sel(measure="cells outside") <= 0.3
+
+
 def test_courses_and_slopes_are_mostly_right():
     steps = rates("courses", 4, 99, course="three steps, n = 2,000", noise="normal")
     assert (steps.drop_sel(measure=["drift", "wandering", "unclear"]) >= 0.75).all()
