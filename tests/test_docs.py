@@ -132,7 +132,7 @@ def test_help_ends_with_an_example_that_runs(command, workspace, capsys):
     if command == "info":
         assert run_command([*example_of("process"), "--resamples", "9"]) == 0
     example = example_of(command)
-    cheaper = ["--resamples", "99"] * (command != "info")
+    cheaper = ["--resamples", "99"] * (command not in ("info", "path", "trend"))
     cheaper += ["--samples", "2"] * (command in ("calibrate", "reproduce"))
     assert example[0] == command
     assert run_command([*example, *cheaper]) == 0

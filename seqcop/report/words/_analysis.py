@@ -75,11 +75,8 @@ def _course(result: xr.Dataset, regimes: xr.Dataset) -> tuple[str, list[Block]]:
     doubtful = int((regimes["support"] < FIRM).sum()) if "support" in regimes else 0
     did = "changed " + {1: "once", 2: "twice"}.get(count, f"{count} times")
     if doubtful:
-        which = (
-            "the date is"
-            if count == 1
-            else f"{doubtful} of the dates {'are' if doubtful > 1 else 'is'}"
-        )
+        which = "the date is" if count == 1 else "one date is"
+        which = f"{doubtful} dates are" if doubtful > 1 else which
         did += f", but {which} doubtful"
     return did, [regime_table(regimes)]
 
