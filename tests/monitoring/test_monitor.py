@@ -14,6 +14,7 @@ from xarray.testing import assert_equal, assert_identical
 
 import seqcop
 from seqcop.monitoring import _detector, _forward_shocks, _threshold, _windows
+from seqcop.validity._courses import course_sample
 
 QUICK = {"n_resamples": 99, "rng": 0}
 DAYS = pd.date_range("2001-01-01", periods=240)
@@ -343,6 +344,11 @@ def test_a_wandering_dependence_is_not_given_the_stated_level():
         result = seqcop.monitor(x, **options)
     assert "false alarm in 100 rows does not hold" in result.seqcop.summary().splitlines()[0]
     assert "does not hold" not in watched().seqcop.summary()
+    rng = np.random.default_rng(0)
+    dcc = np.array([course_sample("DCC, n = 3,000", rng).values[-516:] for _ in range(12)])
+    with pytest.warns(seqcop.SeqcopWarning, match="learning rows"):
+        result = seqcop.monitor(dcc, **options | {"start": 500, "horizon": 16})
+    assert "whose level then does not hold" in result.seqcop.summary()
 
 
 @pytest.mark.parametrize("restart", [False, True])
