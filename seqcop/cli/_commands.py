@@ -105,7 +105,7 @@ COMMANDS = {
     ),
     "calibrate": Command(
         "validity.calibrate",
-        f"{_TEST} level change at samples",
+        f"{_TEST} level change at wandering samples",
         "returns.csv --method permutation",
         "Check the test on simulated series like yours.\n\n"
         "It says how often the test raises a false alarm, and how often it finds a real change.",

@@ -526,6 +526,8 @@ _declare("header", None, check_flag, None, _FORMAT, bool,
 _declare("change", None, _number(-2, 2), "TAU", kind=float,
     help="The change in Kendall's tau to detect; 0.2 by default.")
 _declare("samples", 1000, _ANY, "N", help="How many series to simulate for each number.")
+_declare("wandering", None, check_flag, kind=bool,
+    help="Simulate a correlation that wanders by nature. By default, if the data's clearly does.")
 _vary("samples", "calibrate", default=500, help="How many series to simulate.")
 _declare("family", "frank", _choice("clayton", "gumbel", "frank", "normal", gaussian="normal"))
 

@@ -28,7 +28,7 @@ RELEASED = {
     "process": f"{MULTIPLIERS} u grid s t",
     "scan": f"{MULTIPLIERS} u grid s t level",
     "bootstrap": f"{SHARED} statistic confidence-level smoothing",
-    "calibrate": f"{TEST} change at samples",
+    "calibrate": f"{TEST} change at wandering samples",
     "reproduce": f"{RUNNING} samples resamples n-resamples",
     "info": f"{PRINTING} level",
 }
