@@ -125,3 +125,14 @@ def test_a_link_that_vanishes_is_not_reversed():
 )
 def test_the_smallest_pvalue_is_a_bound(pvalue, count, text):
     assert pvalue_text(pvalue, 1 / (count + 1)) == text
+
+
+def test_a_map_has_each_cells_course():
+    rng = np.random.default_rng(0)
+    designs = ["arch, n = 2,000", "three steps, n = 2,000"]
+    x = [course_sample(design, rng).values for design in designs]
+    x += [normal_rows(2000), np.full((2000, 2), np.nan)]
+    result = seqcop.analyze(np.array(x), prepare=None, n_resamples=199, rng=0)
+    assert result["course"].values.tolist() == ["drift", "steps", "steady", ""]
+    assert "path" not in result
+    assert "It drifted in 1 of those that changed" in findings(result)

@@ -31,6 +31,7 @@ def analysis(result: xr.Dataset, level: float) -> list[Block]:
     about = subject(test)
     if cell_dims(result):
         of_cells = cells(test, level, f"{capitalised(about)} changed")
+        of_cells += _gradual_cells(result)
         return [*of_cells, *further_links(result, level), *untested_patterns(result)]
     regimes, found = unpadded(regimes_of(result)), bool(significant(test, level))
     changes, pairs = regimes.sizes["segment"] - 1, _pairs(result, level)
@@ -60,6 +61,16 @@ def analysis(result: xr.Dataset, level: float) -> list[Block]:
     verdict = Verdict(claim, evidence(test, level), found)
     details += [*untested_patterns(result), *_margin_lines(moved, found)]
     return qualified(test, level, verdict, *details)
+
+
+def _gradual_cells(result: xr.Dataset) -> list[Block]:
+    counts = {
+        VERBS[name]: int((result["course"] == name).sum()) for name in GRADUAL if "course" in result
+    }
+    each = [f"{verb} in {count:,}" for verb, count in counts.items() if count]
+    return [f"It {' and '.join(each)} of those that changed; their dates are not events."] * bool(
+        each
+    )
 
 
 def _course(result: xr.Dataset, regimes: xr.Dataset) -> tuple[str, list[Block]]:
