@@ -1,5 +1,6 @@
 """The `seqcop` command. Nothing slow is imported until a command runs."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -60,6 +61,8 @@ def run_command(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
+    # Importing and compiling make many lasting objects, which every full collection walks.
+    gc.set_threshold(*gc.get_threshold()[:2], 200)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a name the terminal cannot encode
