@@ -43,17 +43,20 @@ def is_usual_code(value: float) -> bool:
 def _extremes(x: Floats, sign: float) -> tuple[Floats, Floats]:
     """The least few distinct values of `sign * x`, and their counts."""
     ends, counts = np.full(_MOST_CODES + 1, np.inf), np.zeros(_MOST_CODES + 1)
+    least, repeats = np.inf, 0  # counted without a branch, since rain has many
     for i in range(len(x)):
         value = sign * x[i]
-        if value <= ends[_MOST_CODES]:
-            k = 0
+        repeats += value == least
+        if (value <= ends[_MOST_CODES]) & (value != least):
+            counts[0], repeats, k = counts[0] + repeats, 0, 0
             while ends[k] < value:
                 k += 1
             if ends[k] > value:
                 for later in range(_MOST_CODES, k, -1):
                     ends[later], counts[later] = ends[later - 1], counts[later - 1]
                 ends[k], counts[k] = value, 0
-            counts[k] += 1
+            counts[k], least = counts[k] + 1, ends[0]
+    counts[0] += repeats
     return ends, counts
 
 
@@ -90,7 +93,7 @@ def _is_apart(
 
 
 @kernel
-def mark_codes(x: Floats, marks: Marks) -> None:
+def mark_codes(x: Floats, least_move: float, marks: Marks) -> None:
     lows, low_counts = _extremes(x, 1.0)
     highs, high_counts = _extremes(x, -1.0)
     below = above = 0
@@ -98,6 +101,10 @@ def mark_codes(x: Floats, marks: Marks) -> None:
         below += 1
     while above < _MOST_CODES and (high_counts[above] > 1 or is_usual_code(-highs[above])):
         above += 1
+    while below and lows[below] - lows[below - 1] < 3.5 * least_move and lows[below - 1] > -1:
+        below -= 1
+    while above and highs[above] - highs[above - 1] < 3.5 * least_move:
+        above -= 1
     while below or above:  # from the most that could be codes, down to those that are
         low, high = lows[below], -highs[above]
         mean, deviation, tick = _spread(x, low, high)

@@ -52,7 +52,7 @@ class Words(NamedTuple):
 
 _WHEN = "from {first} to {last}"
 WORDS = {
-    Flaw.CODE: Words("a code for a missing value", "holds {value}, apart from its other values, "
+    Flaw.CODE: Words("codes or wild values", "holds {value}, apart from its other values, "
         "in {rows} " + _WHEN),
     Flaw.CARRIED: Words("stuck or stale values", "is stuck or stale in {rows} " + _WHEN),
     Flaw.STRAIGHT: Words("interpolated values", "runs straight, as if interpolated, in {rows} "
@@ -154,7 +154,8 @@ class Inspector:
                 cause = Message(
                     "column {column!r} " + WORDS[flaw].full,
                     column=self._margins[j],
-                    value=some([f"{value:g}" for value in values[:3]]),
+                    value=", ".join(f"{value:g}" for value in values[:3])
+                    + " and others" * (len(values) > 3),
                     rows=f"{count:,} row{'s' * (count > 1)}",
                     first=self._row(rows[0]),
                     last=self._row(rows[-1]),

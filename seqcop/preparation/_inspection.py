@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seqcop.core._types import Flags, Floats, Integers
 from seqcop.core.machine._jit import kernel, subroutine
-from seqcop.preparation._census import census_of
 from seqcop.preparation._filler import (
     AVERAGE,
     CODE,
@@ -26,6 +26,7 @@ from seqcop.preparation._measurement import (
     Piles,
     coarser_rounding,
     detection_limit,
+    first_place,
     is_uneven,
     piles_of,
     wrapped,
@@ -33,6 +34,7 @@ from seqcop.preparation._measurement import (
 
 ROUNDING, LIMIT, CEILING, ANGLE, CIRCLE, TIES = range(6)  # changes of measurement
 FEWEST_INSPECTED = 20
+_FEW_TIES = 4
 _FEWEST_LEVELS = 15  # ratings and small counts are measured alike throughout
 _CROWDED_CUT = 0.03  # of the values, within 20 degrees of it
 
@@ -65,23 +67,37 @@ def inspected(values: Floats, rows: Rows) -> Inspection:
     given = values = np.ascontiguousarray(values, np.float64)
     cells, _, d = values.shape
     marks, changes = np.zeros(values.shape, np.int8), np.full((cells, d, TIES + 1, 3), np.nan)
-    census = census_of(values.swapaxes(1, 2)[..., None], 1)
-    repeats = (census.rows - census.distinct[:, 0]).reshape(cells, d)
-    suspects = _suspects(values, repeats, rows.times, rows.turns)
+    suspects = _suspects(values, rows.times, rows.turns)
     if suspects.any():  # so the rules are not even compiled for plain data
         values = values.copy()
         _inspect(values, suspects, *rows, marks, changes)
     return Inspection(given, values, marks, changes)
 
 
+@subroutine
+def _repeats(x: Floats, bits: NDArray[np.uint64], table: NDArray[np.int32]) -> int:
+    """How many values came before, up to a few."""
+    for slot in range(len(table)):
+        table[slot] = 0
+    repeats = 0
+    for i in range(len(x)):
+        if not np.isnan(x[i]):
+            repeats += first_place(x, bits, i, table) < i
+            if repeats == _FEW_TIES:
+                break
+    return repeats
+
+
 @kernel
-def _suspects(values: Floats, repeats: Integers, times: Floats, turns: Floats) -> Flags:
+def _suspects(values: Floats, times: Floats, turns: Floats) -> Flags:
     """The columns that have ties, straight steps, a usual code, a slip or the range of an angle."""
     cells, n, d = values.shape
-    suspects = np.zeros((cells, d), np.bool_)
+    suspects, bits = np.zeros((cells, d), np.bool_), values.view(np.uint64)
+    table = np.empty(2 ** (int(math.log2(n)) + 3), np.int32)
     for cell in range(cells):
         for j in range(d):
-            suspects[cell, j] = repeats[cell, j] >= 4
+            repeats = _repeats(values[cell, :, j], bits[cell, :, j], table)
+            suspects[cell, j] = repeats >= _FEW_TIES
             if suspects[cell, j]:
                 continue
             low, high, straight, slips, ends = np.inf, -np.inf, 0, 0, 0
@@ -96,7 +112,7 @@ def _suspects(values: Floats, repeats: Integers, times: Floats, turns: Floats) -
                 earlier, later = times[i - 1] - times[max(i - 2, 0)], times[i] - times[i - 1]
                 miss = min(abs(second - first), abs(second * earlier / later - first))
                 straight += miss < 2e-3 * abs(first) + 1e-6 * abs(value)
-            for i in range(n if repeats[cell, j] else 0):
+            for i in range(n if repeats else 0):
                 ends += (values[cell, i, j] == low) | (values[cell, i, j] == high)
             is_angle = turns[j] > 0 or (low >= -180 and 340 < high - low <= 360)
             is_coded = is_usual_code(low) or is_usual_code(high) or (slips > 0 and low > 0)
@@ -134,7 +150,7 @@ def _inspect(
                     bounds, piles = bounds_of(left), piles_of(left)
                 is_altered = False
                 if rule == 0:
-                    mark_codes(left, marked)
+                    mark_codes(left, bounds[2], marked)
                     mark_slips(left, marked)
                 elif rule == 1:
                     mark_lines(left, when, bounds, marked)

@@ -7,9 +7,10 @@ import math
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seqcop.core._types import Flags, Floats
-from seqcop.core.machine._jit import kernel, subroutine
+from seqcop.core.machine._jit import inlined, kernel, subroutine
 from seqcop.preparation._filler import FLOAT_NOISE
 
 Finding: TypeAlias = tuple[float, int, int]
@@ -23,20 +24,28 @@ _PILES = 3
 Piles: TypeAlias = tuple[Floats, Floats, int]
 
 
+@inlined
+def first_place(x: Floats, bits: NDArray[np.uint64], i: int, table: NDArray[np.int32]) -> int:
+    """Where `x[i]` first came, by a hash table of the earlier places, counted from 1."""
+    mixed = (bits[i] << np.uint64(1)) * _GOLDEN  # without the sign, as -0 equals 0
+    last = np.uint64(len(table) - 1)
+    slot = ((mixed ^ (mixed >> np.uint64(32))) * _GOLDEN) >> np.uint64(32) & last
+    while True:
+        place = table[slot] - 1 if table[slot] else i
+        if x[place] == x[i]:
+            table[slot] = place + 1
+            return place
+        slot = (slot + np.uint64(1)) & last
+
+
 @kernel
 def piles_of(x: Floats) -> Piles:
     """The commonest values, their counts, and the number of distinct values, by hashing."""
     slot_bits = int(math.log2(len(x))) + 3
     table, counts = np.zeros(2**slot_bits, np.int32), np.zeros(len(x), np.int32)
-    bits, shift, last = x.view(np.uint64), np.uint64(64 - slot_bits), np.uint64(len(table) - 1)
+    bits = x.view(np.uint64)
     for i in range(len(x)):
-        mixed = (bits[i] << np.uint64(1)) * _GOLDEN  # without the sign, as -0 equals 0
-        slot = ((mixed ^ (mixed >> np.uint64(32))) * _GOLDEN) >> shift
-        while table[slot] and x[table[slot] - 1] != x[i]:
-            slot = (slot + np.uint64(1)) & last
-        if not table[slot]:
-            table[slot] = i + 1
-        counts[table[slot] - 1] += 1
+        counts[first_place(x, bits, i, table)] += 1
     values, sizes, distinct = np.full(_PILES, np.nan), np.zeros(_PILES), 0
     for i in range(len(x)):
         value, size, distinct = x[i], float(counts[i]), distinct + (counts[i] > 0)

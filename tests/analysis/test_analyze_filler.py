@@ -88,7 +88,7 @@ def test_a_map_counts_its_flawed_cells_lazily_too():
     eager, lazy = (seqcop.analyze(each, rng=0).compute() for each in (x, x.chunk(station=3)))
     xr.testing.assert_equal(eager.drop_dims("segment"), lazy.drop_dims("segment"))
     assert eager["n_set_aside"].values[:, 0].tolist() == [0, 30, 0, 0, 0, 0, 0, 0]
-    assert "0  a code for a missing value  1 cell" in lazy.seqcop.summary()
+    assert "0  codes or wild values  1 cell" in lazy.seqcop.summary()
 
 
 def test_the_report_shows_the_data_and_a_store_keeps_them(tmp_path):

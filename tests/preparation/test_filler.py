@@ -196,7 +196,7 @@ def stations():
 def test_a_lazy_map_is_cleaned_as_each_of_its_cells_is(stations):
     with forbid_computing():
         lazy = seqcop.prepare(stations.chunk(station=2, time=100), None, clean=True)
-    with pytest.warns(seqcop.SeqcopWarning, match="a code for a missing value in many cells"):
+    with pytest.warns(seqcop.SeqcopWarning, match="codes or wild values in many cells"):
         lazy = lazy.compute()
     np.testing.assert_array_equal(lazy, stations.where(stations != -999))
     assert lazy["n_set_aside"].values[:, 1].tolist() == [0, 60, 60, 60, 0, 0]
