@@ -38,6 +38,7 @@ nav:
       - choosing.md
   - Tasks:
       - analyze.md
+      - record.md
       - prepare.md
       - changepoint.md
       - targets.md

@@ -19,6 +19,7 @@ from seqcop.validity import (
     _monitoring,
     _paths,
     _preparation,
+    _records,
     _tables,
 )
 from seqcop.validity._study import check_samples
@@ -41,6 +42,9 @@ _TARGETS: dict[str, tuple[Callable[[int, int, int], xr.Dataset], str]] = {
     "analyze": (_analysis.false_alarms, "False alarms at the 5% level, on raw series"),
     "analyze-power": (_analysis.power, "Changes found at the 5% level"),
     "analyze-episodes": (_analysis.returning, "Changes that come back, found at the 5% level"),
+    "filler": (_records.false_alarms, "False alarms at the 5% level, on flawed records"),
+    "filler-power": (_records.power, "Changes found at the 5% level, in flawed records"),
+    "real-ties": (_records.real_ties, "Clean records in which a flaw is found"),
     "analyze-links": (_further.further_links, "Seasons, leads and slow drivers, at the 5% level"),
     "regions": (_fields.regions, "Findings of analyze in maps, at the 5% level"),
     "courses": (_paths.courses, "What analyze says of known courses, with 95% intervals"),
@@ -63,7 +67,7 @@ def reproduce(
         "table1" to "table4", or "figure1" to "figure4", of the paper. Of the manual: "targets",
         "margins", "gains", "dates", "bands", "preparation", "analyze", "analyze-power",
         "analyze-episodes", "analyze-links", "regions", "courses", "trends", "monitor",
-        "monitor-restart" and "monitor-size".
+        "monitor-restart", "monitor-size", "filler", "filler-power" and "real-ties".
     samples
         The number of samples for each cell, by default 1,000.
     resamples
