@@ -3,21 +3,20 @@
 import inspect
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from seqcop.analysis._account import Account
 from seqcop.analysis._field import planned_field
-from seqcop.analysis._further import NO_LINKS, Preparation, tested_links
+from seqcop.analysis._further import Further
 from seqcop.analysis._graph import Rounds, in_rounds
 from seqcop.analysis._joint import for_columns
-from seqcop.analysis._methods import Cusum, Method, cusum_options, method_for
+from seqcop.analysis._methods import Method, cusum_options, method_for
 from seqcop.analysis._pooled import is_pooled, pooled_analysis, record_pooling
 from seqcop.analysis._result import PAIRS_SHARE, labelled_analysis, record_pairs
-from seqcop.analysis._seasons import of_season, regrouped
+from seqcop.analysis._shocks import shocks_of
 from seqcop.changes._margins import margin_test
 from seqcop.changes._options import (
     check_test_fits,
@@ -30,6 +29,7 @@ from seqcop.changes._segment import check_segmentable
 from seqcop.core._diagnostics import Message
 from seqcop.core._errors import keeping_warnings, quietly
 from seqcop.core._options import checked
+from seqcop.core.ranks._series import complete_rows
 from seqcop.core.resampling._streams import resolve_seed
 from seqcop.core.targets._tails import Tail
 from seqcop.execution._executor import Cells
@@ -38,11 +38,7 @@ from seqcop.execution._scheduler import announce_if_long
 from seqcop.panel._groups import pairs_of
 from seqcop.panel._panel import Panel, as_panel
 from seqcop.panel._pooling import pooling_of
-from seqcop.preparation._cleaning import cleaned, looked_at
-from seqcop.preparation._differences import differenced
-from seqcop.preparation._prepare import prepared_panel
-from seqcop.preparation._prices import prices_in
-from seqcop.preparation._screening import Assumptions, screened
+from seqcop.preparation._screening import screened
 from seqcop.stability._pool import Pool, screened_links
 
 _CHEAPER = Message("`target='gaussian'` with `method='asymptotic'`, or a cluster")
@@ -126,18 +122,26 @@ def analyze(
     Returns
     -------
     xarray.Dataset
-        `pvalue`, for any change, with `pvalue_by_pattern`, and `pvalue_adjusted` for a map.
-        Along `segment`, the fields of
-        `segment`, with its p-value as `start_pvalue`, and `changed`, whose flags say what changed:
-        stronger, weaker, reversed, tails or shape. For the main change, or else the likeliest:
-        `changepoint`, `changepoint_low`, `changepoint_high` and the taus before and after. The same
-        along `pair`, as `pair_pvalue` and so on. What `prepare` removed; and for a single series
-        `margin_pvalue` and `margin_changepoint`, from `margin_test`. `attrs["choices"]` says what
-        was chosen, and `attrs["calls"]` is code that repeats it. Along `link`, NaN where a link was
-        not called for, `link_pvalue`, `link_tau`, `link_changepoint` and so on; `pvalue` covers
-        them and the `shocks_pvalue`. If only a link changed, the main change is its own.
-        Taus of pooled cells or pairs are means, with `tau_spread` and `share_rose`. Above two
-        columns there are `driver_share`, `driver_share_by_group`, `turned` and `tau_matrix`.
+        `pvalue` is for any change, with `pvalue_by_pattern`. `course` says how it went, and a
+        single series has Kendall's tau along time as `path`, `path_low` and `path_high`.
+
+        Along `segment` is the best description by steps: the fields of `segment`, with its p-value
+        as `start_pvalue`; each change's `support`; `tau_low` and `tau_high`; and `changed`, whose
+        flags say what changed. The main change, or else the likeliest, has `changepoint`,
+        `changepoint_low`, `changepoint_high` and the taus before and after.
+
+        A map has `field_pvalue`, each cell's `pvalue_adjusted`, `region` and `region_pvalue`. Taus
+        of pooled cells or pairs are means, with `tau_spread` and `share_rose`. Above two columns
+        there are `driver_share`, `driver_share_by_group`, `turned`, `tau_matrix`, and along `pair`
+        `pair_pvalue` and so on.
+
+        Along `link`, NaN where a link was not called for, are `link_pvalue`, `link_tau`,
+        `link_changepoint` and so on; `pvalue` covers them and the `shocks_pvalue`. If only a link
+        changed, the main change is its own.
+
+        The rest records what was set aside and removed, and a single series' `margin_pvalue` and
+        `margin_changepoint`. `attrs["choices"]` says what was chosen, and `attrs["calls"]` is code
+        that repeats it.
 
     References
     ----------
@@ -153,101 +157,95 @@ def analyze(
     >>> bool(result["pvalue"] < 0.05), result.sizes["segment"]
     (True, 2)
     """
-    arguments = dict(locals())
+    asked = SimpleNamespace(**locals())
     if "at" in options:
         raise ValueError("analyze finds the dates itself; changepoint_test takes at")
     if prepare is None and (period is not None or breaks is not None):
         raise ValueError("period and breaks say how to prepare the series, but prepare is None")
-    seed, panel = resolve_seed(rng), as_panel(x, dim, margin_dim)
+    asked.rng, panel = resolve_seed(rng), as_panel(x, dim, margin_dim)
     account = Account(dim, margin_dim, panel)
-    is_single = not (panel.cell_dims or isinstance(season, list))
-    account.is_map = not is_single
-    choose = partial(method_for, options, level, confidence_level)
-    method = choose(panel.n, panel.d, many=not is_single)  # refuses bad options before any work
+    account.is_map = bool(panel.cell_dims) or isinstance(season, list)
+    method = _method(asked, panel.n, panel.d, many=account.is_map)  # refuses bad options early
     in_pools = is_pooled(panel, pool, groups, method, season)
     is_ours = "n_resamples" in method.options.keys() - options.keys()
     account.draws_more = is_ours and options.get("early_stopping", True) is not False
-    if nan_policy != "omit":
-        faults = Assumptions.checked("max", nan_policy, 1, estimator=True)
-        panel = replace(panel, values=screened(replace(panel, is_inspected=True), faults).values)
 
-    panel, flaws = cleaned(panel) if clean else (looked_at(panel), {})
-    if clean and (panel.is_lazy or flaws["flaws"].any()):
-        account.new_data("record", "prepare", "None", clean=True)
-        nan_policy = "omit"
-    raw = panel = regrouped(
-        _as_returns(panel, transform, account, in_pools), season, aggregate, lag, account
-    )
-    nan_policy = "omit" if season or aggregate or lag else nan_policy  # they make gaps of their own
-    season = season if aggregate is None else None
-    record: dict[str, xr.Variable] = {}
-    if prepare is not None:
-        panel, record = prepared_panel(panel, prepare, period, breaks, compute, progress)
-        account.prepared(prepare, period, breaks)
+    shocks, steady, record, further, policy = shocks_of(panel, asked, method, in_pools, account)
+    account.shared = {"ties": None if ties == "random" else ties, "nan_policy": policy}
+    account.shared["rng"] = asked.rng
+    result, cells = _tested(steady, asked, policy, in_pools, further, account)
+    if not steady.cell_dims:
+        record |= _margins(shocks, level, cells.panel.n, account, compute)
+    if further.may_count:
+        account.tested_links(vars(asked), inspect.unwrap(analyze).__kwdefaults__)
 
-    shocks, further, is_known = panel, NO_LINKS, is_single and not panel.is_lazy
-    if links and not pool and prepare is not None and not isinstance(method, Cusum):
-        prepared = Preparation(raw, (prepare, period, breaks), record, season, bool(lag))
-        panel, further = tested_links(shocks, prepared, method, seed, account, compute, progress)
-    if season:
-        shocks, record = of_season(shocks, record, season, account)
-        panel = shocks
-    n = int((~np.isnan(panel.values).any(axis=1)).sum()) if is_known and not in_pools else panel.n
-    pooling = pooling_of(panel, pool)
-    many = len(panel.cell_dims) > len(pooling.dims)
-    method = for_columns(choose(n, panel.d, many=many), panel.d)
-    method = replace(method, settings=method.settings.for_columns(panel.margin_names))
-    assumptions = method.assumptions(ties, nan_policy)
-    if panel.removed is not None:
+    result = without_padding(finished(result.assign(record), cells, compute, progress))
+    if compute and not (result["pvalue"].ndim or steady.is_lazy):
+        if result["pvalue"].isnull():
+            rows = cells.panel.n
+            raise ValueError(f"no split asked for has enough of the {rows} rows on both sides")
+        result = unmasked(result, cells.panel)
+    count = result.get("most_resamples")
+    known = int(count) if count is not None and count.chunks is None else None
+    return result.assign_attrs(account.attrs(known))
+
+
+def _method(asked: SimpleNamespace, n: int, d: int, *, many: bool) -> Method:
+    return method_for(asked.options, asked.level, asked.confidence_level, n, d, many=many)
+
+
+def _tested(
+    shocks: Panel,
+    asked: SimpleNamespace,
+    nan_policy: str,
+    in_pools: bool,
+    further: Further,
+    account: Account,
+) -> tuple[xr.Dataset, Cells]:
+    """The test and the description, of each cell or each pool, and of a single series' pairs."""
+    pooling, level = pooling_of(shocks, asked.pool), asked.level
+    is_known = not (shocks.cell_dims or shocks.is_lazy)
+    n = len(complete_rows(shocks.values)) if is_known and not in_pools else shocks.n
+    many = len(shocks.cell_dims) > len(pooling.dims)
+    method = for_columns(_method(asked, n, shocks.d, many=many), shocks.d)
+    method = replace(method, settings=method.settings.for_columns(shocks.margin_names))
+    assumptions = method.assumptions(asked.ties, nan_policy)
+    if shocks.removed is not None:
         assumptions = replace(assumptions, independent_rows="")
-    panel = (screened_links if in_pools else screened)(panel, assumptions)
+    panel = (screened_links if in_pools else screened)(shocks, assumptions)
     if dropped := shocks.n - panel.n:
         account.chose(f"Dropped {dropped:,} incomplete row{'s' * (dropped > 1)}.")
-    account.shared = {"ties": None if ties == "random" else ties, "nan_policy": nan_policy}
-    account.shared["rng"] = seed
 
-    def tested(panel: Panel, method: Method, rate: float) -> Rounds:
+    def rounds(panel: Panel, method: Method, rate: float) -> Rounds:
         method = _fitted(method, panel)
-        seconds, is_now = method.seconds(panel.n, panel.d), compute and is_known
-        cells = Cells(panel, assumptions, seed, seconds, compute=is_now, progress=progress)
+        running = {"compute": asked.compute and is_known, "progress": asked.progress}
+        seconds = method.seconds(panel.n, panel.d)
+        cells = Cells(panel, assumptions, asked.rng, seconds, **running)
         announce_if_long(seconds * cells.count, _CHEAPER)
         return in_rounds(cells, method, rate if account.draws_more else None)
 
     def of_pairs() -> Rounds:
-        return tested(pairs_of(panel), choose(n, 2, many=True), PAIRS_SHARE * level)
+        return rounds(pairs_of(panel), _method(asked, n, 2, many=True), PAIRS_SHARE * level)
+
+    def attrs(method: Method) -> dict[str, Any]:
+        has_gaps = may_have_gaps(panel, assumptions)
+        about = settings_attrs(method.settings, panel.n, panel.d, has_gaps)
+        return provenance("analyze", level=level) | about
 
     names_columns = any(isinstance(target, Tail) for target in method.settings.targets)
-    has_pairs = pairs and panel.d > 2 and is_single and not names_columns
+    has_pairs = asked.pairs and panel.d > 2 and not (shocks.cell_dims or names_columns)
     if in_pools:
-        pools = Pool(panel, pooling, assumptions, seed, compute, progress)
-        method, cells = _fitted(record_pooling(account, method, pools), panel), pools.cells
+        pools = Pool(panel, pooling, assumptions, asked.rng, asked.compute, asked.progress)
+        method = _fitted(record_pooling(account, method, pools), panel)
         each = of_pairs if has_pairs else None
-        label = partial(pooled_analysis, pools, method, groups, each, account)
-    else:
-        method.record(account, panel.n, panel.d)
-        whole = tested(panel, method, level if is_single else planned_field(account, method, panel))
-        if has_pairs:
-            record_pairs(account, method, choose(n, 2, many=True))
-        method, cells = whole.method, whole.cells
-        label = partial(labelled_analysis, whole, of_pairs() if has_pairs else None)
-    record.pop("removed", None)
-    if is_single:
-        record |= _margins(shocks, level, n, account, compute)
-
-    if further.may_count:
-        account.tested_links(arguments | {"rng": seed}, inspect.unwrap(analyze).__kwdefaults__)
-
-    attrs, has_gaps = provenance("analyze", level=level), may_have_gaps(panel, assumptions)
-    attrs |= settings_attrs(method.settings, panel.n, panel.d, has_gaps)
-    result = label(attrs, further).assign(record | flaws)
-    result = without_padding(finished(result, cells, compute, progress))
-    if compute and not (many or panel.is_lazy):
-        if result["pvalue"].isnull():
-            raise ValueError(f"no split asked for has enough of the {panel.n} rows on both sides")
-        result = unmasked(result, panel)
-    count = result.get("most_resamples")
-    known = int(count) if count is not None and count.chunks is None else None
-    return result.assign_attrs(account.attrs(known))
+        result = pooled_analysis(pools, method, asked.groups, each, account, attrs(method), further)
+        return result, pools.cells
+    method.record(account, panel.n, panel.d)
+    whole = rounds(panel, method, planned_field(account, method, panel) if many else level)
+    if has_pairs:
+        record_pairs(account, method, _method(asked, n, 2, many=True))
+    pairs = of_pairs() if has_pairs else None
+    return labelled_analysis(whole, pairs, attrs(whole.method), further), whole.cells
 
 
 def _fitted(method: Method, panel: Panel) -> Method:
@@ -256,20 +254,6 @@ def _fitted(method: Method, panel: Panel) -> Method:
     check_segmentable(settings, method.level, panel.n)
     check_test_fits(settings, panel.n, panel.d)
     return replace(method, settings=settings)
-
-
-def _as_returns(panel: Panel, transform: str | None, account: Account, in_pools: bool) -> Panel:
-    if transform is None:
-        return panel
-    names = panel.margin_names
-    if is_automatic := transform == "auto":
-        transform, is_price = "log-return", prices_in(panel, warns=True)
-        names = [names[j] for j in np.flatnonzero(is_price)]
-    if not names:
-        return panel
-    pairs = in_pools and panel.d > 2 and (panel.is_lazy or bool(np.isnan(panel.values).any()))
-    account.transformed(transform, names, is_automatic, pairs)
-    return differenced(panel, transform, names, pairs)
 
 
 def _margins(
