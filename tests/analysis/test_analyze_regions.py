@@ -160,6 +160,7 @@ def test_no_cell_counts_unless_the_field_does():
     gated = seqcop.analyze(x, level=between, **options)
     assert gated["pvalue_adjusted"].min() == gated["field_pvalue"]
     assert (gated["n_segments"] == 1).all()
+    assert "1 cell would pass the false discovery rate alone" in gated.seqcop.summary()
     passed = seqcop.analyze(x, level=float(found["field_pvalue"]), **options)
     assert passed["pvalue_adjusted"].values == pytest.approx(each)
 

@@ -11,7 +11,7 @@ from seqcop.report._reading import cell_names, measures, significant, unit, with
 from seqcop.report._text import counted, interval_name, name, numbers, span, when
 from seqcop.report.words._limits import qualified
 from seqcop.report.words._phrases import at_date, false_discovery_rate, masked, none_of, subject
-from seqcop.report.words._regions import cell_name, of_field, regions
+from seqcop.report.words._regions import cell_name, of_field, regions, withheld
 
 _MOST_LISTED, _FEW_ROWS = 12, 20
 
@@ -35,7 +35,12 @@ def cells(result: xr.Dataset, level: float, finding: str) -> list[Block]:
         alone = f"{int(found.sum()):,} changed" if found.any() else "none was found to change"
         of_regions.append(f"Of the {total}, each tested alone, {alone} ({of_cells.evidence}):")
     verdict = of_field(result, level, finding, of_cells)
-    details = *listed, Table(rows + masked(result)), *_short_sides(result, found)
+    details = (
+        *listed,
+        Table(rows + masked(result)),
+        *_short_sides(result, found),
+        *withheld(result, level),
+    )
     return qualified(result, level, verdict, *of_regions, *details)
 
 

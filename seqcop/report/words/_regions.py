@@ -5,6 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
+from seqcop.changes._adjustment import adjusted
 from seqcop.panel._places import Places, places_of
 from seqcop.report._parts import Block, Caution, Table, Verdict
 from seqcop.report._reading import cell_dims, cell_names, unit
@@ -63,6 +64,19 @@ def of_field(result: xr.Dataset, level: float, finding: str, of_cells: Verdict) 
         claim = f"{finding} among the {total}, but too little in any to say where"
         return Verdict(claim, evidence, True)
     return of_cells._replace(evidence=evidence)
+
+
+def withheld(result: xr.Dataset, level: float) -> list[Block]:
+    """Cells that pass on their own, in a field that does not."""
+    whole = result.get("field_pvalue")
+    if whole is None or whole.attrs.get("cells") != result["pvalue"].size or whole.min() <= level:
+        return []
+    count = int((adjusted(result["pvalue"].values) <= level).sum())
+    text = (
+        f"{counted(count, unit(result))} would pass the false discovery rate alone, which is a "
+        f"hint but no finding: the level is shared with the test of all {unit(result)}s together."
+    )
+    return [Caution(text)] if count else []
 
 
 def regions(result: xr.Dataset) -> list[Block]:
