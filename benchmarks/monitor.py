@@ -66,7 +66,7 @@ def cost(size):
 
 def years(size):
     """The command's whole update of a restarting monitor by one row, and its store."""
-    for done in size(300), size(3_000), size(30_000):
+    for done in size(300), size(10_000):
         x = pd.DataFrame(rows(LEARNING + done + 5), columns=["a", "b"])
         x.index = pd.date_range("1920", periods=len(x), name="date")
         with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):

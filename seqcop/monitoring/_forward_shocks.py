@@ -51,7 +51,7 @@ class Preparation(NamedTuple):
         n = len(values)
         learning, later = self.calendar.part(first, start), self.calendar.part(start, n)
         found = _fitted(self.options, learning, later, values[None, first:])
-        months = None if self.months is None else self.months[first:n]
+        months = None if self.months is None else self.months[first:]
         return _steadied(months, slice(regime - first, start - first), found)["watched"][0]
 
 
@@ -95,11 +95,12 @@ def forward_shocks(panel: Panel, request: Request, m: int, past: Past) -> Shocks
     """The shocks of the first watch, which learns from m rows. Those of the `past` are kept."""
     if request.preparation is None:
         return Shocks(panel.values)
+    labels, panel = panel.labels, first_rows(panel, m + request.settings.horizon)
     (cells, step), later = _values_of(panel, None), None
     sizes = {"time": panel.n, "margin": panel.d, "parameter": MODEL_SIZE, "memory": STATE_SIZE}
     months = None
     if request.seasonal_link and months_of(panel.labels[:m]) is not None:
-        months = np.asarray(dates_of(panel.labels).month) - 1
+        months = np.asarray(dates_of(labels).month) - 1
     if earlier := past.prepared(panel.cell_dims):
         clock = Clock(*json.loads(past.result.attrs["clock"]))
         task = partial(_continued, clock.calendar(panel.labels[past.rows :], past.rows))
@@ -108,7 +109,7 @@ def forward_shocks(panel: Panel, request: Request, m: int, past: Past) -> Shocks
         calendars = clock.calendar(panel.labels[:m]), clock.calendar(panel.labels[m:], m)
         task = partial(_fitted, options, *calendars)
         if request.restart:  # the known breaks lie in the first learning rows
-            later = Preparation(options._replace(breaks=()), clock.calendar(panel.labels), months)
+            later = Preparation(options._replace(breaks=()), clock.calendar(labels), months)
     step = applied_to("shocks", task, step, *map(cells.given, earlier))
     step = applied_to("steadied", partial(_steadied, months, slice(m)), step)
     found = [cells.array(step, field, sizes) for field in _FIELDS]
@@ -146,6 +147,7 @@ def _applied(
 def _steadied(months: Integers | None, learning: slice, found: dict[str, Any]) -> dict[str, Any]:
     """Given the rows' months, take out a dependence that followed them in the learning rows."""
     watched = found["values"]
+    months = None if months is None else months[: watched.shape[1]]
     seasonal: Flags = np.zeros(len(watched), dtype=bool)
     if months is not None and np.sum(np.diff(months[learning]) % 12) + 1 >= _FEWEST_MONTHS:
         is_varied = np.fmax.reduce(rows := watched[:, learning], 1) > np.fmin.reduce(rows, 1)
