@@ -26,7 +26,7 @@ def _cells(regimes: xr.Dataset) -> list[Block]:
     text = f"The cells' own taus have a standard deviation of {spread}, their noise included."
     if regimes.sizes["segment"] == 1:
         return [text]
-    main = regimes.isel(segment=int((regimes["start"] == regimes["changepoint"]).argmax()))
+    main = regimes.isel(segment=int((regimes["start"] == regimes["changepoint"]).values.argmax()))
     if main["share_rose"].notnull():
         rose, date = float(main["share_rose"]), when(regimes, main["start"])
         way = f"rose in {rose:.0%}" if rose >= 0.5 else f"fell in {1 - rose:.0%}"
