@@ -50,10 +50,14 @@ def _steps(ranks: Ranks, scores: Floats, side: int, margin: float) -> Floats:
             z[i] = z[i] * w[i] - r * (z[i] ** 2 + w[i] ** 2) / 2
             variance += z[i] ** 2 / n
         variance, total, top, peak = max(variance, 1e-12), z[: side - 1].sum(), 0.0, side
+        best = -1.0
         for k in range(side, n - side + 1):
             total += z[k - 1]
             top, profile[k] = max(top, total**2), total**2 * n / (k * (n - k) * variance)
-            peak = k if profile[k] > profile[peak] else peak
+            if (
+                leaning := profile[k] * math.sqrt(k * (n - k))
+            ) > best:  # as the test of a step does
+                best, peak = leaning, k
         low, high = side, n - side
         while profile[low] < profile[peak] - margin:
             low += 1

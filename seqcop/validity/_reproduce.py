@@ -18,6 +18,7 @@ from seqcop.validity import (
     _intervals,
     _monitoring,
     _paths,
+    _pools,
     _preparation,
     _records,
     _tables,
@@ -45,6 +46,7 @@ _TARGETS: dict[str, tuple[Callable[[int, int, int], xr.Dataset], str]] = {
     "filler": (_records.false_alarms, "False alarms at the 5% level, on flawed records"),
     "filler-power": (_records.power, "Changes found at the 5% level, in flawed records"),
     "real-ties": (_records.real_ties, "Clean records in which a flaw is found"),
+    "analyze-pooled": (_pools.pooled, "Ensembles and portfolios, at the 5% level"),
     "analyze-links": (_further.further_links, "Seasons, leads and slow drivers, at the 5% level"),
     "regions": (_fields.regions, "Findings of analyze in maps, at the 5% level"),
     "courses": (_paths.courses, "What analyze says of known courses, with 95% intervals"),
@@ -66,7 +68,8 @@ def reproduce(
     name
         "table1" to "table4", or "figure1" to "figure4", of the paper. Of the manual: "targets",
         "margins", "gains", "dates", "bands", "preparation", "analyze", "analyze-power",
-        "analyze-episodes", "analyze-links", "regions", "courses", "trends", "monitor",
+        "analyze-episodes", "analyze-links", "analyze-pooled",
+        "regions", "courses", "trends", "monitor",
         "monitor-restart", "monitor-size", "filler", "filler-power" and "real-ties".
     samples
         The number of samples for each cell, by default 1,000.

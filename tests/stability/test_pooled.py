@@ -104,7 +104,7 @@ def test_the_quick_test_of_each_pair_is_the_literal_cusum():
     sums, k = influences(values[0, 30:, 1:]).cumsum()[7:52], np.arange(8, 53)
     expected = stats.kstwobign.sf((abs(sums).max() + 0.5826) / np.sqrt(60))
     assert found["pvalue"][2] == pytest.approx(expected)
-    assert found["changepoint"][2] == 30 + k[np.argmax(sums**2 / (k * (60 - k)))]
+    assert found["changepoint"][2] == 30 + k[np.argmax(sums**2 / np.sqrt(k * (60 - k)))]
 
 
 @pytest.mark.parametrize("late", [False, True])

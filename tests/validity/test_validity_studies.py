@@ -63,6 +63,12 @@ def test_analyze_finds_regimes_that_recur():
     assert rates("analyze-episodes", 5, 512, **design) >= 0.6
 
 
+def test_a_pooled_ensemble_has_its_one_change():
+    found = rates("analyze-pooled", 4, 99, design="change: ensemble").squeeze()
+    assert found.sel(measure="rejected") == 1
+    assert 1 <= found.sel(measure="changes") <= 1.5
+
+
 def test_a_region_is_found_where_it_lies():
     found = rates("regions", 2, 128, design="region, independent cells").squeeze()
     assert found.sel(measure="cells found") >= 0.6

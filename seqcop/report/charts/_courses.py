@@ -76,6 +76,11 @@ def _draw_trend(result: xr.Dataset, panel: Axes) -> None:
     ends = [float(result[key]) for key in ("tau_first", "tau_last")]
     if "pseudo_observations" not in result:
         panel.plot(["first", "last"], ends, color=COLOURS[0], lw=2, label="fitted line")
+        if slope := float(result["slope"]):
+            half = np.array([-0.5, 0.5]) * (ends[1] - ends[0]) / slope
+            low, high = (np.mean(ends) + half * float(result[end]) for end in ("low", "high"))
+            label = f"the slope's {interval_name(result)}"
+            panel.fill_between(["first", "last"], low, high, color="0.85", lw=0, label=label)
     else:
         ranks = ranks_of(result)
         if "against" in result:

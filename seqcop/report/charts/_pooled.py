@@ -31,7 +31,7 @@ def matrix_charts(regimes: xr.Dataset) -> list[Chart]:
         shown = sorted([*shown, *(i for i in range(count) if i not in shown)][:_MOST_MATRICES])
     apart = np.where(np.eye(len(order), dtype=bool), np.nan, matrices)[:, order][:, :, order]
     limit = max(np.nanmax(np.abs(apart[shown])), 0.2)
-    side = 3.4 if len(order) <= 30 else 7.4
+    side = 3.4 if len(order) <= 30 else min(4 + 0.05 * len(order), 9)
     return [
         Chart(
             span(regimes, regimes["start"][i], regimes["stop"][i]),
