@@ -5,13 +5,14 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask.array.utils import meta_from_array
 
 
 def adjusted(pvalues: Any, method: str = "bh") -> Any:
     """NaN is no test, and does not count."""
     if isinstance(pvalues, da.Array):
         together = pvalues.rechunk(-1)
-        return together.map_blocks(partial(adjusted, method=method), meta=together._meta)
+        return together.map_blocks(partial(adjusted, method=method), meta=meta_from_array(together))
     from scipy.stats import false_discovery_control  # slow to import
 
     result, tested = np.array(pvalues, dtype=np.float64), ~np.isnan(pvalues)

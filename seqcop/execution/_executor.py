@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 import xarray as xr
+from dask.array.utils import meta_from_array
 from numpy.typing import NDArray
 
 from seqcop.core._types import Floats, Integers
@@ -242,7 +243,7 @@ def _texts_at(texts: NDArray[np.str_], rows: Any) -> Any:
     """The last text where a row is NaN."""
     if isinstance(rows, np.ndarray):
         return np.asarray(texts[np.nan_to_num(rows, nan=-1).astype(np.int64)], texts.dtype)
-    return rows.map_blocks(partial(_texts_at, texts), meta=rows._meta.astype(texts.dtype))
+    return rows.map_blocks(partial(_texts_at, texts), meta=meta_from_array(rows, dtype=texts.dtype))
 
 
 def _flattened(cell_axes: int, values: NDArray[Any]) -> NDArray[Any]:

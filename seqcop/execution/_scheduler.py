@@ -15,6 +15,7 @@ import dask.threaded
 import numpy as np
 import xarray as xr
 from dask.array.core import slices_from_chunks
+from dask.array.utils import meta_from_array
 from dask.base import get_scheduler, unpack_collections
 from dask.callbacks import Callback
 from dask.core import flatten
@@ -108,7 +109,7 @@ def _taken_apart(item: Any) -> tuple[Any, Callable[[Any], Any]]:
 
 
 def _is_large(item: Any) -> bool:
-    if not isinstance(item, da.Array) or type(item._meta) is not np.ndarray:
+    if not isinstance(item, da.Array) or type(meta_from_array(item)) is not np.ndarray:
         return False
     return item.dtype.kind == "f" and item.npartitions > 1 and item.nbytes > _LARGE_BYTES
 

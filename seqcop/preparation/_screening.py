@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from dask.array.utils import meta_from_array
 
 from seqcop.core._checks import check_choice
 from seqcop.core._diagnostics import Diagnostic, Message, Severity, joined, some
@@ -239,7 +240,8 @@ def screened(panel: Panel, assumptions: Assumptions, *, drop_rows: bool = True) 
     check = partial(_checked, Screen(panel, assumptions))
     if panel.is_lazy:
         whole = panel.values.rechunk(-1)
-        return replace(panel, values=whole.map_blocks(check, token="screen", meta=whole._meta))
+        values = whole.map_blocks(check, token="screen", meta=meta_from_array(whole))
+        return replace(panel, values=values)
     check(panel.values)
     if panel.cell_dims or not drop_rows:
         return panel

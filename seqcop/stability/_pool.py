@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from dask.array.utils import meta_from_array
 
 from seqcop.core._types import Floats, Integers
 from seqcop.core.machine._slices import slices_of
@@ -185,7 +186,7 @@ def screened_links(panel: Panel, assumptions: Assumptions) -> Panel:
         return panel
     whole = panel.values.rechunk(-1)
     checked = screened(
-        replace(panel, values=whole.map_blocks(_filled, meta=whole._meta)), assumptions
+        replace(panel, values=whole.map_blocks(_filled, meta=meta_from_array(whole))), assumptions
     )
     return replace(panel, values=np.where(np.isnan(whole), np.nan, checked.values))
 
