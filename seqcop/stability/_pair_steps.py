@@ -54,9 +54,8 @@ def _steps(ranks: Ranks, scores: Floats, side: int, margin: float) -> Floats:
         for k in range(side, n - side + 1):
             total += z[k - 1]
             top, profile[k] = max(top, total**2), total**2 * n / (k * (n - k) * variance)
-            if (
-                leaning := profile[k] * math.sqrt(k * (n - k))
-            ) > best:  # as the test of a step does
+            leaning = profile[k] * math.sqrt(k * (n - k))  # to the middle, as the step's test is
+            if leaning > best:
                 best, peak = leaning, k
         low, high = side, n - side
         while profile[low] < profile[peak] - margin:
