@@ -97,11 +97,11 @@ def _drawn(design: str, rng: Generator) -> Sample:
     return RawSample(np.nan_to_num(np.asarray(x).reshape(-1, x.shape[-1])), frame=x)
 
 
-def _findings(resamples: int, sample: Any, rng: Any) -> tuple[float, float]:
+def _findings(resamples: int, sample: Any, rng: Any) -> dict[str, float]:
     pool = "member" if sample.frame.ndim == 3 else None
     with quietly():
         result = analyze(sample.frame, pool=pool, n_resamples=resamples, rng=rng)
-    return float(result["pvalue"]) <= _LEVEL, result.sizes["segment"] - 1
+    return {"rejected": float(result["pvalue"]) <= _LEVEL, "changes": result.sizes["segment"] - 1}
 
 
 def pooled(samples: int, resamples: int, seed: int) -> xr.Dataset:
