@@ -26,6 +26,10 @@ class Command:
 _REPLICATES = "n_resamples multipliers bandwidth dtype"
 _TEST = f"target method {_REPLICATES} smoothing statistic gamma splits points early_stopping"
 _PROCESS = f"{_REPLICATES} smoothing method u s t"
+_TWO_SAMPLES = (
+    "The samples are two files, or the rows of --during and the others. Where a sample's series "
+    "are in several files, give the second sample's with --versus."
+)
 
 COMMANDS = {
     "analyze": Command(
@@ -79,6 +83,28 @@ COMMANDS = {
         "other options can be left out. The series are prepared unless you give --prepare none.",
         kept="fail_on_alarm",
         work="_monitor.monitor",
+    ),
+    "compare": Command(
+        "compare",
+        "during target alternative pool prepare period confidence_level smoothing n_resamples "
+        "bandwidth",
+        "returns.csv --during 2008..2012 --plot compare.png",
+        "Test whether two samples have the same dependence, and say by how much it differs.\n\n"
+        f"{_TWO_SAMPLES} Each is ranked on its own, so their levels and spreads may differ.",
+        kept="level versus",
+        work="_samples.two_samples",
+        shared=(*FILES, *READING, *PRINTING, *RUNNING),
+    ),
+    "joint": Command(
+        "joint_probability",
+        "above below quantiles during pool confidence_level smoothing n_resamples bandwidth",
+        "returns.csv --below sp500=0.2,wti_oil=0.2 --quantiles --during 2008..",
+        "Give the chance of a compound event, and say why it changed.\n\n"
+        f"{_TWO_SAMPLES} The change is split into what the series' own distributions explain, and "
+        "what their dependence does.",
+        kept="versus",
+        work="_samples.two_samples",
+        shared=(*FILES, *READING, *PRINTING, *RUNNING),
     ),
     "process": Command(
         "sequential_process",

@@ -51,6 +51,8 @@ _OWN = {option.name: option for option in (
         "page on validity, such as targets."),
     Option("stored", ..., metavar="STORE", panel="", kind=str,
         help="A store written by --store or seqcop.save."),
+    Option("versus", metavar="FILE", panel="Input", kind=list[str],
+        help="A file of the second sample. Repeat the option for several."),
     Option("margins", True,
         help="Also test whether each series changed on its own, which can pass for a change of "
         "dependence."),

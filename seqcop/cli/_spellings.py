@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -126,11 +127,32 @@ def _groups_from(texts: list[str]) -> dict[str, list[str]]:
     return groups
 
 
+def _during_from(texts: list[str]) -> list[Any]:
+    """Periods as FROM..TO, or FROM:TO where they have no time of day."""
+    periods: list[Any] = []
+    for text in (item for each in texts for item in _items(each)):
+        is_plain = ".." not in text and text.count(":") == 1 and not re.search(r"\d[ T]\d", text)
+        first, dots, last = text.partition(":" if is_plain else "..")
+        periods.append((first.strip() or None, last.strip() or None) if dots else text)
+    return periods
+
+
+def _thresholds_from(flag: str, texts: list[str]) -> dict[str, float]:
+    entries = [item.rpartition("=") for text in texts for item in _items(text)]
+    names = [name for name, _, _ in entries]
+    if not all(names) or len(set(names)) < len(names):
+        raise ValueError(f"{flag} takes NAME=VALUE, once for a series; got {' '.join(texts)!r}")
+    return {name: _number(f"{flag} {name}=", value) for name, _, value in entries}
+
+
 # For the options whose text is not yet what the library takes.
 PARSERS: dict[str, Callable[[Any], Any]] = {
+    "above": partial(_thresholds_from, "--above"),
     "aggregate": _aggregate_from,
     "bandwidth": _bandwidth_from,
+    "below": partial(_thresholds_from, "--below"),
     "breaks": _breaks_from,
+    "during": _during_from,
     "lag": _lag_from,
     "groups": _groups_from,
     "period": _period_from,

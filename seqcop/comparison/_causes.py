@@ -49,13 +49,15 @@ def totals_of(
     return Totals._make([*sums, least])
 
 
-def answers(confidence_level: float, totals: Totals) -> dict[str, Any]:
-    """The fields of each group."""
+def answers(confidence_level: float, length: int, totals: Totals) -> dict[str, Any]:
+    """The fields of each group, whose resamples had blocks of this `length`."""
     weight = np.where(totals.weight > 0, totals.weight, np.nan)
     table, thresholds, levels, rows = ((sums.T / weight).T for sums in totals[1:5])
     chances = np.einsum("gbss->bgs", table)
     chance, is_unseen = chances[0].clip(0, 1), totals.events == 0
-    low, high = _chance_interval(chance, chances[1:], rows, is_unseen, confidence_level)
+    blocks = np.fmax(rows / length, 2)
+    variance = chances[1:].var(axis=0) * blocks / (blocks - 1)
+    low, high = _chance_interval(chance, variance, rows, is_unseen, confidence_level)
     found = {"probability": chance, "probability_low": low, "probability_high": high}
     with np.errstate(divide="ignore"):
         found |= {"return_period": 1 / chance, "return_period_low": 1 / high}
@@ -69,7 +71,7 @@ def answers(confidence_level: float, totals: Totals) -> dict[str, Any]:
     margins, dependence = (np.diff(table, axis=axis).mean(axis=(2, 3)) for axis in (2, 3))
     changes = np.stack([margins + dependence, margins, dependence], axis=-1).swapaxes(0, 1)
     reach = abs(percentile_interval(changes[1:] - changes[1:].mean(axis=0), confidence_level))
-    reach *= _widening(np.nan_to_num(rows, nan=2).min(axis=1), confidence_level)[:, None]
+    reach *= _widening(blocks.min(axis=1), confidence_level)[:, None]
     centred = chances[1:] - chances[1:].mean(axis=0)
     spreads = np.sqrt((centred**2).sum(axis=0).prod(axis=-1))
     correlation = centred.prod(axis=-1).sum(axis=0) / np.maximum(spreads, 1e-300)
@@ -83,7 +85,7 @@ def answers(confidence_level: float, totals: Totals) -> dict[str, Any]:
 
 
 def _widening(n: Floats, confidence_level: float) -> Floats:
-    """Percentiles of a mean of n rows fall short of Student's interval by this factor."""
+    """Percentiles of a mean of n blocks fall short of Student's interval by this factor."""
     from scipy.special import ndtri, stdtrit  # slow to import
 
     share = (1 + confidence_level) / 2
@@ -91,9 +93,9 @@ def _widening(n: Floats, confidence_level: float) -> Floats:
 
 
 def _chance_interval(
-    chance: Floats, replicates: Floats, rows: Floats, is_unseen: Any, confidence_level: float
+    chance: Floats, variance: Floats, rows: Floats, is_unseen: Any, confidence_level: float
 ) -> tuple[Floats, Floats]:
-    """Jeffreys's, for as many independent rows as have the replicates' variance.
+    """Jeffreys's, for as many independent rows as have this variance.
 
     Percentiles would be too short above a small chance. An event that no row is in gets Clopper
     and Pearson's bound.
@@ -101,7 +103,6 @@ def _chance_interval(
     from scipy.special import betaincinv  # slow to import
 
     tail, binomial = (1 - confidence_level) / 2, chance * (1 - chance)
-    variance = replicates.var(axis=0)
     is_known = (binomial > 1e-12) & (variance > 1e-20) & ~is_unseen
     size = np.where(is_known, binomial / np.maximum(variance, 1e-20), rows)
     low, high = (

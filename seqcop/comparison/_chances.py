@@ -12,7 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqcop.comparison._memory import autocorrelations, missed_by_bins, product_memory
+from seqcop.comparison._memory import (
+    autocorrelations,
+    has_volatile_spells,
+    missed_by_bins,
+    missed_in_spells,
+    product_memory,
+)
 from seqcop.core._types import Flags, Floats, Integers, Ranks
 from seqcop.core.machine._jit import summing_kernel
 from seqcop.core.machine._slices import slices_of
@@ -68,6 +74,9 @@ def chances_of(design: Design, samples: Sequence[RankedSeries]) -> Chances:
     smoothing = design.smoothing or _automatic(samples)
     memories = np.array(list(map(autocorrelations, samples, design.places)))
     of_levels, of_copulas = _inflations(memories * design.allows_for_memory, levels, design.length)
+    if design.allows_for_memory and has_volatile_spells(samples):
+        missed = [[missed_in_spells(each.sum(axis=1), design.length)] for each in inside]
+        of_levels = np.maximum(of_levels, np.sqrt(missed))
 
     rng = generator(first.seed, Purpose.DRAWS, first.cell)
     table = np.empty((1 + design.count, len(samples), len(samples)))

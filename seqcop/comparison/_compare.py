@@ -102,7 +102,7 @@ def compare(
     confidence_level
         Of the interval, and of a map's regions.
     bandwidth
-        The fewest rows of a bin. "auto" takes a 64th of the sample, and widens the replicates for
+        The fewest rows of a bin. "auto" takes a 32nd of the sample, and widens the replicates for
         the autocorrelation that such bins miss.
     smoothing, n_resamples, dim, margin_dim, ties, nan_policy, rng, compute, progress
         As in `changepoint_test`.
@@ -120,7 +120,7 @@ def compare(
     >>> returns = seqcop.example("stocks_oil_monthly")
     >>> result = seqcop.compare(returns, during=("2008", "2012"), target="kendall", rng=0)
     >>> print(f"{result.difference:.2f}, from {result.low:.2f} to {result.high:.2f}")
-    0.25, from 0.02 to 0.45
+    0.25, from 0.04 to 0.44
     """
     if y is None and during is None:
         raise ValueError(Message("compare needs a second sample, or `during`"))

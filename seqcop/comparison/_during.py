@@ -20,7 +20,7 @@ def rows_during(during: Any, labels: NDArray[Any]) -> tuple[Flags, str]:
     """Whether each row is inside, and words for those that are."""
     if _is_mask(during):
         inside = _mask(during, labels)
-        words = "masked rows"
+        words = "the masked rows"
     else:
         inside, spans = np.zeros(len(labels), dtype=bool), []
         for period in _periods(during):
@@ -65,17 +65,12 @@ def _mask(during: Any, labels: NDArray[Any]) -> Flags:
 
 
 def _periods(during: Any) -> list[Any]:
-    if isinstance(during, tuple):
-        return (
-            list(during)
-            if len(during) != 2 or isinstance(during[0], tuple | list | slice)
-            else [during]
-        )
-    return (
-        list(np.asarray(during) if hasattr(during, "shape") else during)
-        if isinstance(during, list | range) or np.ndim(during)
-        else [during]
-    )
+    """A pair of labels is one period if it is a tuple, and two if it is a list."""
+    if isinstance(during, tuple) and len(during) == 2:
+        return list(during) if isinstance(during[0], tuple | list | slice) else [during]
+    if isinstance(during, list | tuple | range):
+        return list(during)
+    return list(np.asarray(during)) if np.ndim(during) else [during]
 
 
 def _rows_of(period: Any, labels: NDArray[Any]) -> slice:

@@ -96,9 +96,12 @@ def gaps_of(targets: Sequence[BaseTarget], pair: Sequence[RankedSeries], bins: B
         points = target.grid(np.concatenate(data))
         estimates = np.array([_estimate(target, rows, points) for rows in data])
         scales = of_products if target.uses_ranks or target.is_number else of_columns
-        errors = np.zeros((2, bins.size, len(points)))
-        for i, influences in enumerate(_influences(target, data, points, estimates)):
+        errors, excesses = np.zeros((2, bins.size, len(points))), np.zeros(2)
+        for i, (influences, excesses[i]) in enumerate(_influences(target, data, points, estimates)):
             np.add.at(errors[i], members[i], influences * scales[i])
+        # What the samples share cancels in the gap, but less of the excess than of the rest.
+        shared = max(2 * np.vdot(*errors) / (np.vdot(errors, errors) or 1), 0)
+        errors /= np.sqrt(1 + excesses * (1 + shared))[:, None, None]
         matched, longer = estimates.copy(), lengths.argmax()
         if lengths.min() < min(lengths.max(), _LONGEST_MATCHED):
             matched[longer] = _in_windows(target, data[longer], points, int(lengths.min()))
@@ -112,15 +115,15 @@ def _estimate(target: BaseTarget, data: Numbers, points: Points) -> Floats:
 
 def _influences(
     target: BaseTarget, pair: list[Numbers], points: Points, estimates: Floats
-) -> Iterator[Floats]:
-    """Each sample's (n, P), centred."""
+) -> Iterator[tuple[Floats, float]]:
+    """Each sample's (n, P), centred; and the share by which their variance is too large."""
     if _has_bounds(target, 0, 1):
-        yield from _of_corner(target, pair, points)
+        yield from ((part, 0) for part in _of_corner(target, pair, points))
         return
     for data, estimate in zip(pair, estimates, strict=True):
         found = _jackknifed(target, data, points) if len(data) <= LONGEST_JACKKNIFED else None
         slope = np.cosh(estimate) ** 2 if _has_bounds(target, -1, 1) else 1
-        yield target.influences_at(data, points).T * slope if found is None else found
+        yield found or (target.influences_at(data, points).T * slope, 0)
 
 
 def _of_corner(target: BaseTarget, pair: list[Numbers], points: Points) -> list[Floats]:
@@ -139,7 +142,7 @@ def _of_corner(target: BaseTarget, pair: list[Numbers], points: Points) -> list[
     return [part * math.sqrt((second - first).var() / variance) for part in parts]
 
 
-def _jackknifed(target: BaseTarget, data: Numbers, points: Points) -> Floats | None:
+def _jackknifed(target: BaseTarget, data: Numbers, points: Points) -> tuple[Floats, float] | None:
     """Influences for a short sample, whose variance those of the limit understate.
 
     The jackknife overstates it, by counting pairs of rows twice, and second differences measure by
@@ -156,9 +159,7 @@ def _jackknifed(target: BaseTarget, data: Numbers, points: Points) -> Floats | N
     )
     variance = (n - 1) * one.var(axis=0).sum()
     excess = ((n - 2) * two - (n - 1) * (one + one[partners])).var(axis=0).sum() / 2
-    if excess >= variance:
-        return None
-    return (one.mean(axis=0) - one) * ((n - 1) * math.sqrt(variance / (variance + excess)))
+    return ((n - 1) * (one.mean(axis=0) - one), excess / variance) if excess < variance else None
 
 
 def _without(windows: Numbers, rows: Integers, are_ranks: bool) -> Numbers:

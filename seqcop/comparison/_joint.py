@@ -106,7 +106,7 @@ def joint_probability(
         Any that `empirical_copula` takes. "auto" is "beta" for two columns without many ties, and
         otherwise "checkerboard", with which a sample's chance is its share of rows in the event.
     bandwidth
-        The rows of a block. "auto" takes a 64th of the shorter sample, and widens the replicates
+        The rows of a block. "auto" takes a 32nd of the shorter sample, and widens the replicates
         for the autocorrelation that such blocks miss.
     n_resamples, dim, margin_dim, ties, nan_policy, rng, compute, progress
         As in `changepoint_test`.
@@ -151,7 +151,8 @@ def joint_probability(
     cells = Cells(panel, None, seed, seconds, 16 * n_resamples, compute=compute, progress=progress)
     announce_if_long(seconds * cells.count, _CHEAPER)
     is_map = len(pooling.dims) < len(panel.cell_dims)
-    answer = partial(_answers, confidence_level, samples.words, is_map, current_log())
+    examine = partial(_examine, samples.words, is_map, current_log())
+    answer = partial(_answers, examine, confidence_level, length)
     stage = answered(cells, pooling.dims, pooling.weights, partial(_totals, design, split), answer)
 
     fields = [*_FIELDS, *[CELLS] * bool(pooling.dims)]
@@ -206,17 +207,20 @@ def _totals(
     return totals_of(design, split(block), weights, groups)
 
 
-def _answers(
-    confidence_level: float, words: list[str], is_map: bool, log: Log, totals: Totals
-) -> dict[str, Any]:
+def _answers(examine: Any, confidence_level: float, length: int, totals: Totals) -> dict[str, Any]:
+    examine(totals)
+    return answers(confidence_level, length, totals)
+
+
+def _examine(words: list[str], is_map: bool, log: Log, totals: Totals) -> None:
     place, (cells, persistent, tied) = "in some cells, " * is_map, totals.counts.T
     for sample, events in zip(words, totals.events[cells > 0].T, strict=True):
         if (events == 0).any():
-            cause = "{place}no row of {sample} is in the event, so its chance there is unknown"
+            cause = "{place}there is no event in {sample}, so its chance there is unknown"
             remedy = "quote the upper end of its interval, as a bound"
             log.issue(Diagnostic("no_events", cause, remedy, place=place, sample=sample))
         elif (events < _FEWEST_EVENTS).any():
-            cause = "{place}under {count} rows of {sample} are in the event, so intervals are rough"
+            cause = "{place}under {count} events in {sample} make the intervals rough"
             values = {"place": place, "sample": sample, "count": _FEWEST_EVENTS}
             log.issue(Diagnostic("few_events", cause, "", "note", **values))
     if (2 * persistent > cells).any():
@@ -233,4 +237,3 @@ def _answers(
             "hide the dependence among them, so the total is sure but its two parts are not"
         )
         log.issue(Diagnostic("level_among_ties", cause, place=place))
-    return answers(confidence_level, totals)

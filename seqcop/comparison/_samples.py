@@ -133,7 +133,7 @@ def samples_of(
         inside, described = rows_during(during, first.labels)
         rows = np.flatnonzero(~inside), np.flatnonzero(inside)
         labels = tuple(first.labels[each] for each in rows)
-        return Samples(first, ("other", "during"), rows, labels, rows, ("other rows", described))
+        return Samples(first, ("other", "during"), rows, labels, rows, (_WORDS["other"], described))
     own = np.arange(first.n)
     if y is None:
         return Samples(first, ("x",), (own,), (first.labels,), (own,), (_span(first),))

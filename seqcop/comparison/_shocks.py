@@ -10,6 +10,7 @@ from seqcop.comparison._samples import Samples
 from seqcop.core._diagnostics import Diagnostic, some
 from seqcop.core._errors import warn
 from seqcop.core._types import Floats, Integers
+from seqcop.panel._panel import Panel
 from seqcop.preparation._model import (
     FEWEST_IN_REGIME,
     MOST_BREAKS,
@@ -19,7 +20,7 @@ from seqcop.preparation._model import (
     FitOptions,
 )
 from seqcop.preparation._prepare import prepared_panel
-from seqcop.preparation._screening import prices_in
+from seqcop.preparation._prices import prices_in
 
 _FEWEST_TIED = 3
 # A step that one sample gets and the other does not is itself a difference. So memory stays in,
@@ -37,16 +38,21 @@ def prepared(
     """
     if steps == "auto" and samples.panel.removed is not None:
         return samples
+
+    def shocks(panel: Panel, breaks: Any = None) -> Panel:
+        _warn_of_prices(panel)
+        return prepared_panel(panel, steps, period, breaks, compute, progress, _CAUTIOUS)[0]
+
     if samples.is_period:
-        _warn_of_prices(samples.panel)
-        breaks = _edges(samples) if steps == "auto" or "shift" in steps else None
-        panel = prepared_panel(samples.panel, steps, period, breaks, compute, progress)[0]
+        edges = _edges(samples) if steps == "auto" or "shift" in steps else None
+        panel = shocks(samples.panel, edges)
+        if edges and len(edges) == 1 and panel.removed is not None:  # ranking apart does as much
+            panel.removed.data = panel.removed.data & ~np.int8(SHIFT)
         return replace(samples, panel=panel)
     panels = []
     for i, panel in enumerate(samples.own_panels()):
         with samples.naming(i):
-            _warn_of_prices(panel)
-            panels.append(prepared_panel(panel, steps, period, None, compute, progress)[0])
+            panels.append(shocks(panel))
     first, second = (panel.removed for panel in panels)
     assert first is not None and second is not None
     values = np.concatenate([panel.values for panel in panels], axis=-2)
@@ -60,7 +66,7 @@ def _edges(samples: Samples) -> list[Any] | None:
     return list(samples.panel.labels[rows]) if fits else None
 
 
-def _warn_of_prices(panel: Any) -> None:
+def _warn_of_prices(panel: Panel) -> None:
     if not panel.is_lazy and len(columns := np.flatnonzero(prices_in(panel))):
         warn(
             Diagnostic(

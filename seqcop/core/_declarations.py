@@ -332,7 +332,7 @@ _declare("during", None, _ANY, "FROM..TO", kind=list[str],
 _declare("alternative", "two-sided", _choice("two-sided", "greater", "less"), "NAME",
     recorded=True,
     help="two-sided looks for any difference. greater asks only whether the dependence is "
-    "stronger in the second sample, or the period, and less whether it is weaker.")
+    "more positive in the second sample, or the period, and less whether it is more negative.")
 _THRESHOLDS = _by_column(_threshold, "{'rain': 20}")
 _declare("above", None, _THRESHOLDS, "NAME=VALUE", kind=list[str], recorded=True,
     help="In the event, this series is above this value, as in heat=30. Repeat it for several.")

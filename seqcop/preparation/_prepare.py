@@ -167,9 +167,15 @@ def prepared_panel(
     breaks: Any = None,
     compute: bool = True,
     progress: bool | None = None,
+    auto: FitOptions | None = None,
 ) -> tuple[Panel, dict[str, xr.Variable]]:
-    """The panel of shocks, and the `RECORD` over (cells..., "margin")."""
+    """The panel of shocks, and the `RECORD` over (cells..., "margin").
+
+    `auto` holds the steps that "auto" may take, and its penalty, if they are not the usual ones.
+    """
     clock, options = fit_options(panel, steps, period, breaks)
+    if auto and not options.forced:
+        options = auto._replace(breaks=options.breaks)
     seconds = SECONDS_PER_VALUE * panel.n * panel.d
     cells = Cells(panel, None, 0, seconds, whole_blocks=True, compute=compute, progress=progress)
     task = partial(

@@ -15,6 +15,7 @@ from seqcop.report._reading import cell_dims, loaded, tidy
 from seqcop.report.charts import (
     _analysis,
     _changes,
+    _comparison,
     _courses,
     _estimates,
     _monitor,
@@ -24,8 +25,10 @@ from seqcop.report.charts import (
     _validity,
 )
 from seqcop.report.words import _analysis as analysis_words
+from seqcop.report.words import _comparison as comparison_words
 from seqcop.report.words import _courses as course_words
 from seqcop.report.words import _estimates as estimate_words
+from seqcop.report.words import _joint as joint_words
 from seqcop.report.words import _monitor as monitor_words
 from seqcop.report.words import _provenance
 from seqcop.report.words import _regimes as regime_words
@@ -102,6 +105,10 @@ KINDS = {
         bulk=monitor_words.BULK,
         most_panels=_monitor.MOST_PANELS,
     ),
+    "compare": Kind(
+        comparison_words.comparison, _comparison.comparison, _tables.comparison, bulk=("row",)
+    ),
+    "joint_probability": Kind(joint_words.joint, _comparison.joint, _tables.chances),
     "prepare": Kind(_provenance.prepared, _estimates.prepared, _tables.steps, streamed=True),
     "bootstrap": Kind(estimate_words.bootstrap, _estimates.bootstrap, _tables.estimates),
     "sequential_process": _arrays(_process.process),
@@ -130,6 +137,10 @@ def recognised(result: Any) -> tuple[Kind, xr.Dataset]:
     for dim in ("segment", *["pair", "margin", "target", "link"] * (kind == "analyze")):
         if dim in result.coords and dim not in result.dims:
             raise ValueError(f"a result of {kind} is presented with every {dim}; do not select one")
+    if "sample_rows" in result.attrs and len(
+        set(result.coords) & {"sample", "cause", "margin"} - set(result.dims)
+    ):
+        raise ValueError(f"a result of {kind} is presented whole; select only among its cells")
     if kind == "prepare" and "margin" not in result.dims:
         raise ValueError("to present one prepared column, select it by a list: .isel(margin=[0])")
     return KINDS[kind], tidy(result)

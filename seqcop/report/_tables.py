@@ -52,6 +52,25 @@ def path(result: xr.Dataset, level: float) -> pd.DataFrame:
     return frame(result.assign(named), result["course"].dims)
 
 
+def comparison(result: xr.Dataset, level: float) -> pd.DataFrame:
+    return tests(_by_label(result, "sample"), level)
+
+
+def chances(result: xr.Dataset, level: float) -> pd.DataFrame:
+    return frame(_by_label(_by_label(result, "sample"), "cause"), cell_dims(result))
+
+
+def _by_label(result: xr.Dataset, dim: str) -> xr.Dataset:
+    """With a variable for each label along `dim`, such as `x_estimate`."""
+    along = [key for key in result if dim in result[key].dims]
+    parts = {
+        f"{label}_{key}": result[key].sel({dim: label}, drop=True)
+        for label in (result[dim].values if along else ())
+        for key in along
+    }
+    return result.drop_dims(dim, errors="ignore").assign(parts)
+
+
 def dates(result: xr.Dataset, level: float) -> pd.DataFrame:
     return frame(result, result["changepoint"].dims)
 

@@ -1,7 +1,7 @@
 """False alarms of `compare`, and the coverage of `joint_probability`'s intervals."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from seqcop.core._types import Floats
 from seqcop.validity._simulate import Sample
 from seqcop.validity._study import study
 
-_LEVEL, _WARM_UP = 0.05, 30
+_LEVEL, _WARM_UP = 0.05, 120
 _COVERED = ("first chance", "second chance", *CAUSES)
 
 
@@ -36,6 +36,7 @@ class Pair(NamedTuple):
     skewed: bool = False
     seasons: tuple[float, float] = (0, 0)
     floors: tuple[float, float] = (-np.inf, -np.inf)
+    is_garch: bool = False
     limit: float = 0
     quantiles: bool = False
 
@@ -46,6 +47,7 @@ class Pair(NamedTuple):
         noise[..., 1] = r * noise[..., 0] + np.sqrt(1 - r**2) * noise[..., 1]
         for t in range(1, noise.shape[1] if self.memory else 0):
             noise[:, t] = self.memory * noise[:, t - 1] + np.sqrt(1 - self.memory**2) * noise[:, t]
+        noise = _garch(noise) if self.is_garch else noise
         noise[1] -= self.shift
         noise[..., 1] = np.maximum(noise[..., 1], np.array(self.floors)[:, None])
         noise += np.outer(self.seasons, np.sin(np.arange(noise.shape[1]) * np.pi / 6))[..., None]
@@ -64,11 +66,28 @@ class Pair(NamedTuple):
         from scipy.special import ndtri  # slow to import
         from scipy.stats import multivariate_normal
 
+        if self.is_garch:  # in samples that are alike
+            return np.array([*[_garch_chance(self.correlations[0], self.limit)] * 2, 0, 0, 0])
         limit = ndtri(self.limit) if self.quantiles else self.limit
         laws = [multivariate_normal(cov=[[1, r], [r, 1]]) for r in self.correlations]
         table = np.array([[law.cdf([limit + s] * 2) for law in laws] for s in (0, self.shift)])
         parts = [np.diff(table, axis=axis).mean() for axis in (0, 1)]
         return np.array([*table.diagonal(), sum(parts), *parts])
+
+
+def _garch(noise: Floats) -> Floats:
+    """GARCH(0.1, 0.87) along the middle axis, with a variance of 1."""
+    variance = np.ones_like(noise[:, 0])
+    for row in noise.swapaxes(0, 1):
+        row *= np.sqrt(variance)
+        variance = 0.03 + 0.1 * row**2 + 0.87 * variance
+    return noise
+
+
+@cache
+def _garch_chance(r: float, limit: float) -> float:
+    noise = np.random.default_rng(0).multivariate_normal([0, 0], [[1, r], [r, 1]], (2000, 1000))
+    return float((_garch(noise)[:, _WARM_UP:] <= limit).all(axis=-1).mean())
 
 
 ALIKE = {
@@ -79,6 +98,7 @@ ALIKE = {
     "60 and 300 rows, AR(0.7)": Pair((60, 300), memory=0.7),
     "30 and 30 rows on the same dates, correlated 0.7": Pair((30, 30), link=0.7),
     "100 and 100 rows, AR(0.5), correlated 0.9": Pair((100, 100), memory=0.5, link=0.9),
+    "250 and 500 rows, GARCH": Pair((250, 500), is_garch=True),
     "120 and 120 months, unlike seasons": Pair((120, 120), seasons=(1, 3)),
     "200 and 200 rows, 16% and 60% zeros": Pair((200, 200), floors=(-1, 0.25)),
 }
@@ -88,6 +108,7 @@ EVENTS = {
     "50 and 150 rows, quantiles": Pair((50, 150), (0.3, 0.7), shift=1, limit=0.25, quantiles=True),
     "500 and 500 rows, 6 events": Pair((500, 500), (0.5, 0.7), shift=0.1, limit=-1.65),
     "100 and 100 rows, AR(0.5)": Pair((100, 100), (0.3, 0.6), memory=0.5, shift=0.5, limit=-0.4),
+    "250 and 250 rows, GARCH": Pair((250, 250), (0.6, 0.6), is_garch=True, limit=-1.3),
     "100 and 100 rows, correlated 0.8": Pair((100, 100), (0.3, 0.6), link=0.8, shift=0.3),
     "100 and 100 rows, 30% and 50% zeros": Pair(
         (100, 100), shift=0.5, floors=(-0.5, -0.5), limit=-0.3

@@ -13,12 +13,12 @@ from seqcop.report._text import capitalised, interval_name, name, pvalue_text
 from seqcop.report.charts._drawing import INK, colour, empty_sheet, signed
 from seqcop.report.charts._fields import Field, map_sheet
 from seqcop.report.charts._ranks import Stretch, copula_moves, rank_charts
-from seqcop.report.words._comparison import about, sample_names
+from seqcop.report.words._comparison import about, short_names
 from seqcop.report.words._joint import CAUSE_NAMES, event_name
 
 
 def comparison(result: xr.Dataset, level: float) -> Sheet:
-    title, (first, second) = capitalised(about(result)), sample_names(result)
+    title, (first, second) = capitalised(about(result)), short_names(result)
     if cell_dims(result):
         found = significant(result, level)
         return map_sheet(result, title, partial(_compared_fields, level), found)
@@ -64,7 +64,7 @@ def _draw_difference(result: xr.Dataset, panel: Axes) -> None:
     ends = np.array([result["low"], result["high"]])
     reach = 2 * abs(ends[np.isfinite(ends)] - values[2]).max()  # an open end runs off the panel
     low, high = np.where(np.isfinite(ends), ends, values[2] + np.array([-reach, reach]))
-    labels, shades = [*sample_names(result), "difference"], [colour(0), colour(1), INK]
+    labels, shades = [*short_names(result), "difference"], [colour(0), colour(1), INK]
     _draw_ranges(panel, labels, values, [np.nan, np.nan, low], [np.nan, np.nan, high], shades)
     for end, shown, marker in zip(ends, (low, high), "<>", strict=True):
         if np.isinf(end):
@@ -83,7 +83,7 @@ def _compared_fields(level: float, result: xr.Dataset) -> dict[str, Field]:
     )
     shared = signed(result["estimate"], False)
     del shared["alpha"]
-    names = sample_names(result)
+    names = short_names(result)
     fields = {
         f"{names[1]} less {names[0]}": Field(
             result["difference"], "difference", masked, found, style, regions=regions
@@ -100,7 +100,7 @@ def joint(result: xr.Dataset, level: float) -> Sheet:
         return map_sheet(result, title, _joint_fields, result["status"] == 0)
     if not result["probability"].count():
         return empty_sheet(title)
-    labels, interval = sample_names(result), interval_name(result)
+    labels, interval = short_names(result), interval_name(result)
     draw = partial(
         _draw_percents, result, "probability", labels, "% of rows", [colour(0), colour(1)]
     )
@@ -132,7 +132,7 @@ def _joint_fields(result: xr.Dataset) -> dict[str, Field]:
     style = {"cmap": "YlOrBr", "vmin": 0, "vmax": max(float(chances.fillna(0).max()), 1e-9)}
     fields = {
         label: Field(chances.isel(sample=i), "% of rows", masked, style=style)
-        for i, label in enumerate(sample_names(result))
+        for i, label in enumerate(short_names(result))
     }
     for cause in ("margins", "dependence") if "change" in result else ():
         moves = 100 * result["change"].sel(cause=cause)

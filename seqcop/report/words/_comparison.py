@@ -6,8 +6,16 @@ import numpy as np
 import xarray as xr
 
 from seqcop.report._parts import Block, Caution, Table, Verdict
-from seqcop.report._reading import by_target, cell_dims, significant, unit, with_adjusted
-from seqcop.report._text import counted, interval_name, listing, name, numbers, pvalue_text
+from seqcop.report._reading import by_target, cell_dims, significant, tau_name, unit, with_adjusted
+from seqcop.report._text import (
+    capitalised,
+    counted,
+    interval_name,
+    listing,
+    name,
+    numbers,
+    pvalue_text,
+)
 from seqcop.report.words._limits import qualified
 from seqcop.report.words._phrases import (
     evidence,
@@ -20,7 +28,9 @@ from seqcop.report.words._phrases import (
 from seqcop.report.words._regions import cell_name, of_field, regions
 
 MOST_LISTED = 12
-_USUAL = {"gaussian", "copula"}
+_LONGEST_NAME, _SHORT = 24, {"during": "the chosen rows"}
+_USUAL = {"gaussian", "copula", "asymmetry"}
+_SIGNS = {"greater": "more positive", "less": "more negative"}
 
 
 def sample_names(result: xr.Dataset) -> list[str]:
@@ -29,6 +39,12 @@ def sample_names(result: xr.Dataset) -> list[str]:
     return [
         f"{key} ({span})" if key in "xy" else span for key, span in zip(labels, spans, strict=True)
     ]
+
+
+def short_names(result: xr.Dataset) -> list[str]:
+    """For sentences and charts, which have no room for a list of periods."""
+    names = zip(sample_names(result), result["sample"].values, strict=True)
+    return [text if len(text) <= _LONGEST_NAME else _SHORT.get(key, key) for text, key in names]
 
 
 def pooled_rows(result: xr.Dataset) -> list[list[str]]:
@@ -45,38 +61,32 @@ def listed_cells(result: xr.Dataset, chosen: xr.DataArray) -> list[dict[Hashable
     return [dict(zip(chosen.dims, at, strict=True)) for at in places] * (len(places) <= MOST_LISTED)
 
 
+def _is_of_all(result: xr.Dataset) -> bool:
+    """The usual targets together ask about all of the dependence, as the copula alone does."""
+    names = set(np.atleast_1d(result.attrs["target"]))
+    return "copula" in names and names <= _USUAL
+
+
 def about(result: xr.Dataset) -> str:
-    """The usual targets together ask about all of the dependence."""
-    is_usual = set(np.atleast_1d(result.attrs["target"])) >= _USUAL
-    return subject(result.assign_attrs(target_label="copula") if is_usual else result)
+    return subject(result.assign_attrs(target_label="copula") if _is_of_all(result) else result)
 
 
 def _claims(result: xr.Dataset) -> tuple[str, str]:
     """What is said where a difference was found, and where none was."""
-    (first, second), what = sample_names(result), about(result)
-    side = result.attrs["alternative"]
+    (first, second), what, side = short_names(result), about(result), result.attrs["alternative"]
     if side == "two-sided":
-        between = (
-            f"between {first} and {second}"
-            if "x" in result["sample"]
-            else f"between {second} and the {first}"
-        )
-        return (
-            f"{what} differs {between}",
-            f"No significant difference was found in {what}, {between}",
-        )
-    than = f"{side} in {second} than in {'the ' * ('x' not in result['sample'])}{first}"
-    return f"{what} is {than}", f"There is no significant evidence that {what} is {than}"
+        nothing = f"No significant difference was found in {what}, from {first} to {second}"
+        return f"{capitalised(what)} differs in {second} from that in {first}", nothing
+    than = f"{_SIGNS[side] if _is_of_all(result) else side} in {second} than in {first}"
+    nothing = f"There is no significant evidence that {what} is {than}"
+    return f"{capitalised(what)} is {than}", nothing
 
 
-def _interval(cell: xr.Dataset) -> str:
-    low, high = (
-        f"{float(cell[end]):z.2g}" if abs(cell[end]) < 0.01 else numbers([cell[end]])[0]
-        for end in ("low", "high")
-    )
-    return {"greater": f"{low} or more", "less": f"{high} or less"}.get(
-        cell.attrs["alternative"], f"{low} to {high}"
-    )
+def _sizes(cell: xr.Dataset) -> tuple[str, str]:
+    """The difference and its interval."""
+    size, low, high = numbers(cell[key] for key in ("difference", "low", "high"))
+    one_sided = {"greater": f"{low} or more", "less": f"{high} or less"}
+    return size, one_sided.get(cell.attrs["alternative"], f"{low} to {high}")
 
 
 def comparison(result: xr.Dataset, level: float) -> list[Block]:
@@ -85,20 +95,18 @@ def comparison(result: xr.Dataset, level: float) -> list[Block]:
     if cell_dims(result):
         return _of_cells(with_adjusted(result), level)
     found, (positive, negative) = bool(significant(result, level)), _claims(result)
-    claim = positive[0].upper() + positive[1:] if found else negative
     measure = name(result.attrs["measure"])
     columns = {"": sample_names(result), "rows": [f"{int(n):,}" for n in result["n_obs"]]}
-    columns["Kendall's tau" if len(result.attrs["margins"]) == 2 else "mean Kendall's tau"] = (
-        numbers(result["tau"])
-    )
+    columns[tau_name(result)] = numbers(result["tau"])
     columns[measure] = numbers(result["estimate"])
-    size = f"{numbers([result['difference']])[0]} ({interval_name(result)}: {_interval(result)})"
+    size, ends = _sizes(result)
+    size += f" ({interval_name(result)}: {ends})"
     rows = [*where(result), *pooled_rows(result), [f"difference in {measure}", size]]
     if each := by_target(result):
         pvalues = (f"{label}, {pvalue_text(part['pvalue_by_target'])}" for label, part in each)
         rows.append(["each alone", "; ".join(pvalues)])
     table = Table(list(map(list, zip(*columns.values(), strict=True))), list(columns))
-    verdict = Verdict(claim, evidence(result, level), found)
+    verdict = Verdict(positive if found else negative, evidence(result, level), found)
     return qualified(result, level, verdict, table, Table(rows), *_reading(result, found))
 
 
@@ -112,14 +120,14 @@ def _reading(result: xr.Dataset, found: bool) -> list[Block]:
         ]
     if max(first, second) < 0 and (result["tau"] < 0).all():
         strength = "stronger" if second < first else "weaker"
-        return [f"The dependence is negative, so it is {strength} in {sample_names(result)[1]}."]
+        return [f"The dependence is negative, so it is {strength} in {short_names(result)[1]}."]
     return []
 
 
 def _of_cells(result: xr.Dataset, level: float) -> list[Block]:
     found, tested = significant(result, level), result["pvalue"].notnull()
     total, (positive, negative) = counted(tested.sum(), unit(result)), _claims(result)
-    finding = positive[0].upper() + positive[1:] + ","
+    finding = f"{positive},"
     claim = (
         f"{finding} in {int(found.sum()):,} of {total}"
         if found.any()
@@ -137,7 +145,7 @@ def _of_cells(result: xr.Dataset, level: float) -> list[Block]:
             f"{float(cell['pvalue_adjusted']):.2g}",
             " to ".join(numbers(cell["estimate"])),
         )
-        lines.append([cell_name(result, at), pvalue, ends, _interval(cell)])
+        lines.append([cell_name(result, at), pvalue, ends, _sizes(cell)[1]])
     means = " to ".join(numbers(result["estimate"].mean(cell_dims(result))))
     rows = [*pooled_rows(result), [measure, f"{means}, on average"]]
     if found.any():

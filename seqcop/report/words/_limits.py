@@ -59,10 +59,11 @@ def _too_few_replicates(result: xr.Dataset, level: float) -> list[Caution]:
     if at_once > tests:
         return [Caution(f"{cause}, so nothing can pass at {percent(level)}. {remedy}.")]
     if at_once > 1:
+        hint = "; early stopping keeps that quick" * (result.attrs["seqcop_result"] != "compare")
         return [
             Caution(
                 f"{cause}, so at least {at_once:,} of the {tests:,} {unit(result)}s must change at "
-                f"once to be found. {remedy} to find a single one; early stopping keeps that quick."
+                f"once to be found. {remedy} to find a single one{hint}."
             )
         ]
     if "pvalue_adjusted" in result and (result["pvalue"] <= floor * (1 + 1e-9)).any():
