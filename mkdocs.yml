@@ -45,6 +45,7 @@ nav:
       - segments.md
       - margins.md
       - maps.md
+      - compare.md
       - monitor.md
       - process.md
       - estimators.md

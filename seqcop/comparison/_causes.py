@@ -29,17 +29,17 @@ class Totals(NamedTuple):
 
     def plus(self, other: "Totals") -> "Totals":
         sums = map(np.add, self[:-1], other[:-1])
-        return self._make([*sums, np.minimum(self.status, other.status)])
+        return Totals._make([*sums, np.minimum(self.status, other.status)])
 
 
 def totals_of(
     design: Design, parts: list[RankedBlock], weights: Floats, groups: Integers
 ) -> Totals:
     count, k, d, status = groups.max() + 1, len(parts), len(design.event.limits), status_of(parts)
-    shapes = [(), (1 + design.count, k, k), (d,), (k, d), (k,), (k,), (3,)]
+    shapes = [(), (1 + design.replicates, k, k), (d,), (k, d), (k,), (k,), (3,)]
     sums, least = [np.zeros((count, *shape)) for shape in shapes], np.full(count, 127)
     np.minimum.at(least, groups, status)
-    for cell in np.flatnonzero(status == 0):
+    for cell in np.flatnonzero(status == 0).tolist():
         found = chances_of(design, [part.series(cell) for part in parts])
         weighted = 1, *found[:3], np.array([part.n[cell] for part in parts])
         counts = [1, found.memory > STRONG_MEMORY, found.is_among_ties]

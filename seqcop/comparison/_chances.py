@@ -49,7 +49,7 @@ class Design(NamedTuple):
     places: Sequence[Integers]
     length: int  # of a block of rows
     allows_for_memory: bool
-    count: int
+    replicates: int
 
 
 class Chances(NamedTuple):
@@ -79,10 +79,12 @@ def chances_of(design: Design, samples: Sequence[RankedSeries]) -> Chances:
         of_levels = np.maximum(of_levels, np.sqrt(missed))
 
     rng = generator(first.seed, Purpose.DRAWS, first.cell)
-    table = np.empty((1 + design.count, len(samples), len(samples)))
+    table = np.empty((1 + design.replicates, len(samples), len(samples)))
     table[0] = np.transpose([smoothing.estimate(ranks, levels) for ranks in turned])
     errors = np.empty_like(table[1:])
-    for batch in slices_of(design.count, max(1, _ROWS_AT_ONCE // max(map(len, design.places)))):
+    for batch in slices_of(
+        design.replicates, max(1, _ROWS_AT_ONCE // max(map(len, design.places)))
+    ):
         drawn = _drawn_rows(design, samples, batch, rng)
         points = _drawn_levels(event, samples, drawn, thresholds, levels, of_levels, rng)
         for i, (ranks, rows) in enumerate(zip(turned, drawn, strict=True)):
@@ -139,8 +141,8 @@ def _drawn_rows(
     design: Design, samples: Sequence[RankedSeries], batch: slice, rng: np.random.Generator
 ) -> list[Integers]:
     """For each sample, (replicate, n) numbers of its complete rows."""
-    shared = np.intersect1d(*design.places) if len(samples) > 1 else []
-    drawn = []
+    shared = np.intersect1d(design.places[0], design.places[-1])
+    drawn: list[Integers] = []
     for i, (series, places) in enumerate(zip(samples, design.places, strict=True)):
         order, is_shared = places.argsort(), np.isin(np.sort(places), shared)
         key = design.length, batch.start, batch.stop, series.seed

@@ -241,7 +241,7 @@ def _of_field(
     sums = apply("terms", partial(_sums, question.direction or 1), stage)
     family = Family(np.ones((1, question.bins.size)))
     sides = {"flips": True, "one_sided": bool(question.direction)}
-    return field_test(cells, sums, [family], pvalues, question.count, level, **sides).variables
+    return field_test(cells, sums, [family], pvalues, question.replicates, level, **sides).variables
 
 
 def _sums(sign: int, found: dict[str, Any]) -> Sums:

@@ -28,7 +28,7 @@ class Question(NamedTuple):
     measure: int
     direction: int  # of the alternative, or 0
     confidence_level: float
-    count: int
+    replicates: int
     seed: int
     bins: Bins
 
@@ -65,7 +65,7 @@ def evidence_of(
     )
     np.minimum.at(found.status, groups, status)
     taus = [part.taus(0, part.n)[0] for part in parts]
-    for cell in np.flatnonzero(status == 0):
+    for cell in np.flatnonzero(status == 0).tolist():
         pair, group, weight = [part.series(cell) for part in parts], groups[cell], weights[cell]
         gaps = gaps_of(question.targets, pair, question.bins)
         for total, gap in zip(found.gaps, gaps, strict=True):
@@ -101,7 +101,7 @@ def answers(question: Question, evidence: Evidence) -> dict[str, Any]:
     rows, taus = np.split(evidence.totals[:, 2:] / weight[:, None], 2, axis=1)
     pvalues = np.full((len(weight), 1 + len(gaps)), np.nan)
     usable, terms = np.flatnonzero(weight > 0), [standardised(gap.terms) for gap in gaps]
-    held = (1 + question.count) * max(each.shape[-1] for each in terms + evidence.products)
+    held = (1 + question.replicates) * max(each.shape[-1] for each in terms + evidence.products)
     for piece in slices_of(len(usable), _MOST_HELD // held):
         own = ([each[usable[piece]] for each in whole] for whole in (terms, evidence.products))
         pvalues[usable[piece]] = _pvalues(question, *own)
@@ -119,7 +119,7 @@ def answers(question: Question, evidence: Evidence) -> dict[str, Any]:
 
 def _pvalues(question: Question, terms: list[Floats], products: list[Floats]) -> Floats:
     """(group, 1 + target): of all the targets together, and of each."""
-    signs = signs_of(question.bins.size, question.count, question.seed)
+    signs = signs_of(question.bins.size, question.replicates, question.seed)
     statistics, shares = [], np.eye(len(terms))
     for each in terms:
         flipped = np.moveaxis(np.tensordot(each, signs, (1, 1)), 1, 0)

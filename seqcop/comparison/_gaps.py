@@ -92,7 +92,7 @@ def gaps_of(targets: Sequence[BaseTarget], pair: Sequence[RankedSeries], bins: B
     )
     gaps = []
     for target in (target.for_rows(int(lengths.min())) for target in targets):
-        data = [target.data(series) for series in pair]
+        data: list[Any] = [target.data(series) for series in pair]
         points = target.grid(np.concatenate(data))
         estimates = np.array([_estimate(target, rows, points) for rows in data])
         scales = of_products if target.uses_ranks or target.is_number else of_columns
@@ -162,7 +162,7 @@ def _jackknifed(target: BaseTarget, data: Numbers, points: Points) -> tuple[Floa
     return ((n - 1) * (one.mean(axis=0) - one), excess / variance) if excess < variance else None
 
 
-def _without(windows: Numbers, rows: Integers, are_ranks: bool) -> Numbers:
+def _without(windows: Any, rows: Integers, are_ranks: bool) -> Numbers:
     """Each of the (N, m, d) windows, less its own one of the `rows`."""
     count, m, d = windows.shape
     is_earlier = (np.arange(m - 1) < rows[:, None]).repeat(d, axis=1).reshape(count, m - 1, d)

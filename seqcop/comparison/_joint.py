@@ -31,7 +31,14 @@ from seqcop.preparation._screening import Assumptions
 _FEWEST_ROWS, _FEWEST_EVENTS = 10, 5
 _SECONDS_PER_VALUE = 1e-7  # to draw, rank and weigh it
 _CHEAPER = Message("a smaller `n_resamples`, `smoothing='beta'`, or a cluster")
-_STEPS = {"hour": 1 / 24, "day": 1, "week": 7, "month": 30.4, "quarter": 91.3, "year": 365}
+_STEPS: dict[str, float] = {
+    "hour": 1 / 24,
+    "day": 1,
+    "week": 7,
+    "month": 30.4,
+    "quarter": 91.3,
+    "year": 365,
+}
 
 
 def _with_ends(name: str, description: str, dim: str) -> list[Field]:
@@ -197,7 +204,7 @@ def _unit(samples: Samples) -> str:
         is_yearly = 1000 <= labels[0] <= 2500 and np.median(np.diff(labels)) == 1
         return "year" if is_yearly and not samples.panel.numbered else "row"
     dates = dates_of(labels)
-    step = 0 if dates is None else np.median(np.diff(days_of(dates)))
+    step = 0 if dates is None else float(np.median(np.diff(days_of(dates))))
     return next((unit for unit, days in _STEPS.items() if abs(step / days - 1) < 0.1), "row")
 
 

@@ -154,12 +154,10 @@ def _span(panel: Panel) -> str:
 
 def _places_beside(first: NDArray[Any], second: NDArray[Any]) -> Integers:
     """A date that the first sample has takes its place there, and the others come after."""
-    if (
-        first.dtype.kind in "iuf" and second.dtype.kind in "iuf"
-    ) or first.dtype == second.dtype != object:
-        keys = first, second
-    else:
-        keys = tuple(np.array([label_text(label) for label in each]) for each in (first, second))
+    keys = [first, second]
+    are_numbers = {first.dtype.kind, second.dtype.kind} <= set("iuf")
+    if not are_numbers and (first.dtype != second.dtype or first.dtype == object):
+        keys = [np.array([label_text(label) for label in each]) for each in keys]
     index = pd.Index(keys[0])
     places = index.get_indexer(keys[1]) if index.is_unique else np.full(len(second), -1)
     return np.where(places < 0, len(first) + np.cumsum(places < 0) - 1, places)
@@ -176,8 +174,8 @@ def _joined(first: Panel, second: Panel) -> Panel:
     order = slice(None) if names == others else list(map(others.index, names))
     sizes = dict(zip(first.cell_dims, first.cell_shape, strict=True))
     for dim, size in zip(second.cell_dims, second.cell_shape, strict=True):
-        coords = [panel.cell_coords.get(dim) for panel in (first, second)]
-        if sizes.setdefault(dim, size) != size or not _agree(*coords):
+        along = [panel.cell_coords.get(dim) for panel in (first, second)]
+        if sizes.setdefault(dim, size) != size or not _agree(*along):
             raise ValueError(
                 f"x and y differ along {dim!r}; give them the same cells, in one order"
             )

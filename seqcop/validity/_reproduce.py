@@ -22,6 +22,7 @@ from seqcop.validity import (
     _preparation,
     _records,
     _tables,
+    _two_samples,
 )
 from seqcop.validity._study import check_samples
 
@@ -51,6 +52,8 @@ _TARGETS: dict[str, tuple[Callable[[int, int, int], xr.Dataset], str]] = {
     "regions": (_fields.regions, "Findings of analyze in maps, at the 5% level"),
     "courses": (_paths.courses, "What analyze says of known courses, with 95% intervals"),
     "trends": (_paths.trends, "95% intervals for a slope, and tests at the 5% level"),
+    "compare": (_two_samples.false_alarms, "False alarms of two samples, at the 5% level"),
+    "joint": (_two_samples.coverage, "Coverage of the 95% intervals of a compound event"),
     "monitor": (_monitoring.false_alarms, "False alarms within 200 rows, at the 5% level"),
     "monitor-restart": (_monitoring.restarts, "Alarms of a monitor that restarts"),
     "monitor-size": (_monitoring.sizes, "Alarms within 250 rows, by the least change to ring for"),
@@ -69,7 +72,7 @@ def reproduce(
         "table1" to "table4", or "figure1" to "figure4", of the paper. Of the manual: "targets",
         "margins", "gains", "dates", "bands", "preparation", "analyze", "analyze-power",
         "analyze-episodes", "analyze-links", "analyze-pooled",
-        "regions", "courses", "trends", "monitor",
+        "regions", "courses", "trends", "compare", "joint", "monitor",
         "monitor-restart", "monitor-size", "filler", "filler-power" and "real-ties".
     samples
         The number of samples for each cell, by default 1,000.

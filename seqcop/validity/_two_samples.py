@@ -41,7 +41,7 @@ class Pair(NamedTuple):
     quantiles: bool = False
 
     def draw(self, rng: np.random.Generator) -> list[Floats]:
-        noise = rng.normal(size=(2, _WARM_UP + max(self.lengths), 2))
+        noise: Floats = rng.normal(size=(2, _WARM_UP + max(self.lengths), 2))
         noise[1] = self.link * noise[0] + np.sqrt(1 - self.link**2) * noise[1]
         r = np.array(self.correlations)[:, None]
         noise[..., 1] = r * noise[..., 0] + np.sqrt(1 - r**2) * noise[..., 1]
