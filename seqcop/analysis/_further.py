@@ -175,7 +175,7 @@ def _first(
     plan: Plan, block: Block, raw: Floats, leads: Floats, persistence: Floats
 ) -> tuple[Floats, Found]:
     """Only the cells that more replicates would serve wait in memory for them."""
-    is_driven = leads.any(axis=1) | slow_pairs(persistence).any(axis=(1, 2))
+    is_driven = np.asarray(leads.any(axis=1) | slow_pairs(persistence).any(axis=(1, 2)))
     found: Found = further_links(plan, block, raw, is_driven)
     is_open = found["is_open"]
     found["again"] = block.only(is_open), raw[is_open], is_driven[is_open]

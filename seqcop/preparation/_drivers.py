@@ -32,6 +32,8 @@ from seqcop.preparation._volatility import breaks_of, regimes_at
 _VERY_PERSISTENT = 0.8
 _LESS_PERSISTENT = 0.1  # if both are alike, their shocks keep their link
 _FORGOTTEN = 0.1  # an autocorrelation
+_PROOF, _TERM_COST = 15.0, 2.0  # in deviance: of a real trend or shift, and of each of its terms
+_WAVES = 3
 _FAR = 3  # deviations, beyond which the link is taken to be straight
 
 
@@ -93,21 +95,34 @@ def _regressed(
     x: Floats, y: Floats, models: list[Records], times: Floats, is_used: Flags
 ) -> Floats:
     """(link, row, 2): the driver, and what is left of its follower."""
-    # Slow swings may have passed for a trend or a shift, in one column and not in the other.
-    drifts = [drift_at(times, own) - own["constant"][:, None] for own in models]
-    for each, drift, own in zip((x, y), drifts, models, strict=True):
-        spreads = np.take_along_axis(own["regime_deviations"], regimes_at(times, breaks_of(own)), 1)
-        spreads = np.where(
-            own["break_count"][:, None] > 0, spreads / (spreads.mean(1)[:, None] + TINY), 1
-        )
-        each /= spreads
-        drift /= spreads
+    drifts = [
+        (drift_at(times, m) - m["constant"][:, None]) / m["deviation"][:, None] for m in models
+    ]
+    spreads = [_spreads(own, times) for own in models]
+    x, y = x / spreads[0], (y + drifts[1]) / spreads[1]
     bends = [x.clip(-_FAR, _FAR) ** power for power in (2, 3)]
     lags = np.arange(1, LONGEST_LEAD + 1)[:, None, None]
     past = [_delayed(each, lag) for each in (x, y) for lag in lags]
-    regressors = np.stack([np.ones_like(x), *drifts, x, *bends, *past], axis=1)
-    left = _residuals(np.where(is_used & ~np.isnan(x), y, np.nan), regressors)
-    return np.stack([x, left], axis=2)
+    # A few waves take up most of a trend or a shift that passed for memory.
+    phases = np.pi * (times - times[0]) / (times[-1] - times[0])
+    waves = [np.broadcast_to(np.cos(k * phases), x.shape) for k in range(_WAVES + 1)]
+    regressors = np.stack([*waves, x, drifts[0] / spreads[0], *bends, *past], axis=1)
+    y = np.where(is_used & ~np.isnan(x), y, np.nan)
+    # The driver's swings pass for the follower's own trend or shifts, so those must prove real.
+    with_drift = np.hstack([regressors, (drifts[1] / spreads[1])[:, None]])
+    left, less = _residuals(y, regressors), _residuals(y, with_drift)
+    gains = np.log((np.nansum(left**2, axis=1) + TINY) / (np.nansum(less**2, axis=1) + TINY))
+    is_real = gains * (~np.isnan(y)).sum(axis=1) > _PROOF + _TERM_COST * models[1]["term_count"]
+    return np.stack([x, np.where(is_real[:, None], less, left)], axis=2)
+
+
+def _spreads(models: Records, times: Floats) -> Floats:
+    """Each row's regime's; but 1 unless those clearly differ, as their errors tilt the link."""
+    regimes = regimes_at(times, breaks_of(models))
+    logarithms = np.log(np.take_along_axis(models["regime_deviations"], regimes, axis=1) + TINY)
+    logarithms -= logarithms.mean(axis=1, keepdims=True)
+    gains = 2 * np.vecdot(logarithms, logarithms) - _TERM_COST * models["break_count"]
+    return np.exp(logarithms * (gains > _PROOF)[:, None])
 
 
 def _inflation(driver: Floats, left: Floats) -> Floats:

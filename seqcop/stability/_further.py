@@ -67,7 +67,7 @@ def further_links(plan: Plan, block: Block, raw: Floats, is_driven: Flags) -> di
     shape = count, len(seasonal) + len(driven)
     links = {name: np.full(shape, np.nan) for name in (*BY_LINK, "family")}
     links |= {"share": np.zeros(shape), "open": np.zeros(shape)}
-    found = {"steady": block.values, "seasonal_pvalue": np.full(count, np.nan)}
+    found: dict[str, Any] = {"steady": block.values, "seasonal_pvalue": np.full(count, np.nan)}
     if len(seasonal):
         found = _seasons(plan, block, {k: v[:, : len(seasonal)] for k, v in links.items()})
     if plan.fit:
@@ -92,7 +92,7 @@ def further_links(plan: Plan, block: Block, raw: Floats, is_driven: Flags) -> di
 
 def _scores(block: RankedBlock) -> Floats:
     """On the time axis, with NaN for gaps."""
-    scores = np.full(block.ranks.shape, np.nan)
+    scores: Floats = np.full(block.ranks.shape, np.nan)
     for n, cells in equally_long(block):
         own = normal_scores(n)[block.ranks[cells, :n] - 1]
         scores[cells if n == scores.shape[1] else (cells[:, None], block.rows[cells, :n])] = own
@@ -152,11 +152,15 @@ def _driven(plan: Plan, links: DrivenLinks, seed: int, streams: Integers) -> dic
     pvalue, split, is_open = np.full((3, len(streams)), np.nan)
     for n, chosen in equally_long(ranked):
         features = tempered(features_of(ranked.ranks[chosen, :n]))
-        own = tested(plan.permutations, features._replace(inflation=links.inflation[chosen]), seed)
+        features = features._replace(inflation=links.inflation[chosen])
+        # A slow driver's own swings would pass for a change in the tails or the shape.
+        own = tested(plan.permutations, features, seed, strength_only=True)
         pvalue[chosen] = own["pvalue"]
         split[chosen] = ranked.rows[chosen, own["n_before"].astype(np.intp)]
         each = np.hstack([own["pvalue_by_pattern"], own["pvalue_by_target"]])
-        is_open[chosen] = is_unsettled(own["pvalue"], each, own["drawn"], plan.permutations.stop)
+        is_open[chosen] = is_unsettled(
+            own["pvalue"], each, own["drawn"].astype(int), plan.permutations.stop
+        )
     described = _described(rank_block(links.anomalies, seed, streams), split)
     least = np.maximum(_SEEN / np.sqrt(np.maximum(ranked.n, 1)), _SLIGHT)
     return described | {

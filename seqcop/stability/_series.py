@@ -80,11 +80,13 @@ def levelled(ranks: Ranks) -> Ranks:
     return ranks
 
 
-def tested(permutations: Permutations, features: Features, seed: int) -> dict[str, Floats]:
-    """The same for cells of one length."""
+def tested(
+    permutations: Permutations, features: Features, seed: int, *, strength_only: bool = False
+) -> dict[str, Floats]:
+    """The same for cells of one length, with or without the tails and the shape."""
     windows = windows_of(features.rows.shape[1], permutations.min_size)
     statistics, n_before = observed(features, windows)
-    kept = np.flatnonzero(windows.tested)
+    kept = np.flatnonzero(windows.tested[:3] if strength_only else windows.tested)
     weights = np.array([WEIGHTS, WEIGHTS * np.isin(np.arange(len(WEIGHTS)), _STEPS)])[:, kept]
     replicate = partial(_replicates, features, windows, kept, seed)
     found = pvalues_of(statistics[:, kept], replicate, weights, *permutations[:2])

@@ -44,7 +44,7 @@ def _pair(
     )
 
 
-_SLOW = {"memory": (0.95, 0)}
+_SLOW: dict[str, Any] = {"memory": (0.95, 0)}
 DESIGNS: dict[str, Callable[[np.random.Generator], Floats]] = {
     "steady": partial(_pair, 0.3),
     "steady by season": partial(_pair, 0.55 * _WINTER),

@@ -6,7 +6,7 @@ from seqcop.report._parts import Chart, Sheet
 from seqcop.report._reading import cell_dims, significant
 from seqcop.report._views import changed_pairs, main_change_of, pairs_of, regimes_of
 from seqcop.report.charts import _maps, _pooled, _regimes
-from seqcop.report.charts._further import link_charts
+from seqcop.report.charts._further import with_links
 from seqcop.report.charts._pairs import tested_pairs
 
 _MOST_PAIRS = 4
@@ -19,12 +19,11 @@ def analysis(result: xr.Dataset, level: float) -> Sheet:
     whole = (
         _pooled.rows_of(result) if is_pooled else _regimes.segments(regimes_of(result), level).rows
     )
-    links = [[chart] for chart in link_charts(result, level)]
     if "pair" not in result.dims or (is_pooled and has_changes(result)):
-        return Sheet(whole + links)
+        return Sheet(with_links(whole, result, level))
     each = [[chart] for chart in pair_courses(result)]
     rows = each if each and not has_changes(result) else whole + each
-    return Sheet([*rows, [pair_matrix(result, level)], *links])
+    return Sheet(with_links([*rows, [pair_matrix(result, level)]], result, level))
 
 
 def has_changes(result: xr.Dataset) -> bool:

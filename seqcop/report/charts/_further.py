@@ -1,6 +1,7 @@
 """A chart of the further links of one series."""
 
 from functools import partial
+from typing import Any
 
 import xarray as xr
 
@@ -20,7 +21,19 @@ def link_charts(result: xr.Dataset, level: float) -> list[Chart]:
     links = links_of(result).assign(is_changed=changed_links(result, level))
     links = links.isel(link=links["tau"].notnull().values)
     size = WIDE[0], 1.2 + _ROW * links.sizes["link"]
-    return [Chart("Further links", partial(_draw, links), size)]
+    found = int(links["is_changed"].sum())
+    title = f"Further links: {found} changed" if found else "Further links: no change found"
+    return [Chart(title, partial(_draw, links), size)]
+
+
+def with_links(rows: list[list[Chart]], result: xr.Dataset, level: float) -> list[list[Chart]]:
+    """A sheet's rows. Where only a link changed it comes first, and the shocks are named so."""
+    links = [[chart] for chart in link_charts(result, level)]
+    if not links or not changed_links(result, level).any() or (result["n_obs"] > 0).sum() > 1:
+        return rows + links
+    (first, *beside), *below = rows
+    title = first.title.replace("Dependence of", "The shocks of", 1)
+    return [*links, [first._replace(title=title), *beside], *below]
 
 
 def _draw(links: xr.Dataset, panel: Axes) -> None:
@@ -36,7 +49,7 @@ def _draw(links: xr.Dataset, panel: Axes) -> None:
         arrow = {"arrowstyle": "-|>", "color": ALERT, "shrinkA": 0, "shrinkB": 0}
         panel.annotate("", (after, row), (before, row), arrowprops=arrow)
         date, middle = when(links, link["changepoint"]), ((before + after) / 2, row)
-        text = {"textcoords": "offset points", "ha": "center", "fontsize": "small"}
+        text: Any = {"textcoords": "offset points", "ha": "center", "fontsize": "small"}
         panel.annotate(date, middle, (0, 4), color=ALERT, **text)
     # Names stand inside the panel, since long ticks would narrow the other charts of a sheet.
     low, high = panel.get_xlim()
