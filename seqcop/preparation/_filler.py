@@ -305,7 +305,7 @@ def _filled(misses: Floats, slack: float, tick: float) -> Flags:
     chances = chances_of(misses, slack)
     if len(chances):
         if longest >= LONG_RUN:
-            _outlasting(is_hit, np.int64(3), np.int64(10), found)
+            _outlasting(is_hit, 3, 10, found)
         excuse_glides(misses, tick)
         _stretches(misses, slack, chances, found)
     return found
@@ -355,7 +355,7 @@ def mark_repeats(x: Floats, bounds: Bounds, commonest: Floats, marks: Marks) -> 
     """
     n, (low, high, tick) = len(x), bounds
     misses, found, is_it = (
-        misses_of_repeat(x, np.int64(1), low, high),
+        misses_of_repeat(x, 1, low, high),
         np.zeros(n, np.bool_),
         np.empty(n, np.bool_),
     )
@@ -368,7 +368,7 @@ def mark_repeats(x: Floats, bounds: Bounds, commonest: Floats, marks: Marks) -> 
         for i in range(n - 1):
             visits += is_it[i + 1] > is_it[i]
         if k < 2 or visits > max(10, 0.07 * n):
-            _outlasting(is_it, np.int64(1), np.int64(20), found)
+            _outlasting(is_it, 1, 20, found)
             for i in range(n):
                 misses[i] = np.nan if is_it[i] & (misses[i] == 0) else misses[i]
     is_stale = _filled(misses, 0.0, tick)

@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Iterator
 from enum import IntFlag
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,7 +100,8 @@ class Inspector:
         self._is_map, self._mended = bool(panel.cell_dims), mended
         times, self._unit = elapsed(panel.labels, panel.numbered)
         step = np.median(np.diff(times[:50])) if self._unit == "year" and panel.n > 1 else 0
-        period = sum(rows for rows, years in _CYCLES.items() if abs(step / years - 1) < 0.05)
+        is_near = partial(math.isclose, float(step), rel_tol=0.05)
+        period = next((rows for rows, years in _CYCLES.items() if is_near(years)), 0)
         turns = [full_turn(name, panel.units.get(name, "")) for name in self._margins]
         self.rows = Rows(times, period, np.array(turns))
         self._log, self._issued = current_log(), set[Any]()
@@ -123,7 +125,7 @@ class Inspector:
             told = self._of_cells(flaws, int(is_complete.any(axis=1).sum()), is_whole)
         else:
             told = self._of_series(found, flaws[0])
-        for diagnostic in (*told, *self._of_sampling(is_complete.any(axis=0))):
+        for diagnostic in (*told, *self._of_sampling(is_complete.max(axis=0))):
             with _LOCK:
                 is_new = diagnostic not in self._issued
                 self._issued.add(diagnostic)

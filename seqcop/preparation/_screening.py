@@ -22,7 +22,6 @@ from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel
 from seqcop.preparation._census import Census, cell_of, census_of
 from seqcop.preparation._flaws import Inspector
-from seqcop.preparation._prices import prices_in  # noqa: F401
 from seqcop.preparation._survey import CELLS_EXAMINED, Survey
 
 _TIED_SHARE, _HARMLESS_TIES = 0.01, 0.05

@@ -93,7 +93,9 @@ REAL: dict[str, _Record] = {
     "rounded": lambda z, rng: _remembering(z, 0.9).round(1),
     "dry days": lambda z, rng: _rain(z),
     "counts": lambda z, rng: rng.poisson(np.exp(0.7 * z)),
-    "ratings": lambda z, rng: 1 + np.digitize(_remembering(z), [-1.5, -0.7, 0, 0.8]),
+    "ratings": lambda z, rng: (
+        1.0 + np.digitize(_remembering(z), [-1.5, -0.7, 0, 0.8]).astype(float)
+    ),
     "capped humidity": lambda z, rng: np.minimum(85 + 15 * _remembering(z, 0.8), 100).round(),
     "pegged rate": lambda z, rng: (7.8 + 0.002 * _remembering(z, 0.95)).round(3),
     "market holidays": lambda z, rng: _carried(_prices(z), rng.random(len(_ROWS)) < 0.04),

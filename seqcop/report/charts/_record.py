@@ -1,6 +1,7 @@
 """Each series as it was given, with what was set aside."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,12 +24,17 @@ def _draw(column: xr.Dataset, panel: Axes) -> None:
     times = timeline_on(panel, column, column["record_time"])(column["record_time"])
     values, marks = column["record"].values, column["set_aside"].values
     kept = np.where(marks > 0, np.nan, values)
-    style = {"ms": 2.5, "ls": "", "rasterized": len(times) > 2000}
+    style: dict[str, Any] = {"ms": 2.5, "ls": "", "rasterized": len(times) > 2000}
     panel.plot(times, kept, color=COLOURS[0], lw=0.6, rasterized=style["rasterized"])
     is_lone = np.isnan(np.r_[np.nan, kept[:-1]]) & np.isnan(np.r_[kept[1:], np.nan])
     panel.plot(times[is_lone], kept[is_lone], marker=".", color=COLOURS[0], **style)
     is_filled, is_code = marks > CODE, marks == CODE
     panel.plot(times[is_filled], values[is_filled], marker=".", color=ALERT, **style)
     # Codes go along the foot, since at their own height they would flatten the data.
-    foot = {"transform": panel.get_xaxis_transform(), "color": ALERT, "marker": "|", "ms": 7}
+    foot: dict[str, Any] = {
+        "transform": panel.get_xaxis_transform(),
+        "color": ALERT,
+        "marker": "|",
+        "ms": 7,
+    }
     panel.plot(times[is_code], np.full(is_code.sum(), 0.03), **style | foot)
