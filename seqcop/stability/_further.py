@@ -103,8 +103,14 @@ def _steadied(values: Floats, scores: Floats, months: Integers) -> tuple[Floats,
     """The values, or the scores without their cycle where one is noticed; and its p-value."""
     cycle = fit_cycle(scores, months)
     if (is_noticed := cycle.pvalue <= NOTICED).any():
-        values = values.copy()
-        values[is_noticed] = without_cycle(scores[is_noticed], months, cycle.mixing[is_noticed])
+        steady = without_cycle(scores[is_noticed], months, cycle.mixing[is_noticed])
+        # An incomplete row still serves the pairs that it has, and its values get their scores.
+        own, values = values[is_noticed], values.copy()
+        for cell, j in np.argwhere((np.isnan(steady) & ~np.isnan(own)).any(axis=1)):
+            is_complete, column = ~np.isnan(steady[cell, :, j]), own[cell, :, j]
+            known = np.sort(column[is_complete]), normal_scores(int(is_complete.sum()))
+            steady[cell, ~is_complete, j] = np.interp(column[~is_complete], *known)
+        values[is_noticed] = steady
     return values, cycle.pvalue
 
 

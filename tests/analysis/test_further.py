@@ -9,6 +9,7 @@ from scipy.stats import kendalltau
 import seqcop
 from seqcop.cli._main import run_command
 from seqcop.validity._further import DATES, DESIGNS
+from seqcop.validity._raw_series import garch
 
 QUICK = {"n_resamples": 199, "rng": 0}
 MIDDLE = DATES[360]
@@ -61,6 +62,23 @@ def test_the_level_is_spent_only_where_the_data_call_for_it():
     shocks = 1 - (1 - result["shocks_pvalue"]) ** (1 / (1 - result["links_share"]))
     wanted = np.fmin(shocks, result["link_pvalue_adjusted"].min("link"))
     np.testing.assert_allclose(result["pvalue"], wanted)
+
+
+def test_a_lead_between_volatile_returns_is_steady():
+    rng, samples = np.random.default_rng(0), []
+    for a, b in rng.normal(size=(30, 2, 1200)):
+        samples.append(garch(np.column_stack([a, 0.5 * np.roll(a, 1) + b]), rng))
+    result = seqcop.analyze(xr.DataArray(samples, dims=("cell", "time", "margin")), **QUICK)
+    assert result["link_pvalue"][:, 0].count() == 30
+    assert (result["pvalue"] <= 0.05).mean() <= 0.2
+
+
+def test_taking_out_a_cycle_costs_the_other_pairs_no_rows():
+    x = series("steady by season").assign(wind=np.random.default_rng(1).normal(size=720))
+    x.iloc[:240, 2] = np.nan
+    result = seqcop.analyze(x, **QUICK)
+    assert result["seasonal_pvalue"] < 0.01
+    assert result["n_obs"].sum() == 720
 
 
 def test_a_few_replicates_are_all_spent_on_the_shocks():
