@@ -54,6 +54,7 @@ from seqcop.stability._test import BY_PATTERN, BY_TARGET, PVALUE
 
 _MOST_OF_ONE = 60  # regimes
 _MOST_PERMUTED_PAIRS, _MOST_PERMUTED_ROWS = 66, 200_000  # the rows of all pairs
+_QUICK_SHARE = 0.05  # of the level: so far out, the limit is cautious and would waste more
 _ALONG = ("segment",)
 _TABLE = [
     *(REGIME_FIELDS[name] for name in ("start", "stop", "start_low", "start_high", "n_obs")),
@@ -207,14 +208,18 @@ def _of_pairs(
     pool: Pool, method: Method, test: Callable[[], Rounds], account: Account, joint: xr.Variable
 ) -> dict[str, xr.Variable]:
     panel, level = pool.panel, method.level
-    pairs, share = len(all_pairs(panel.d)), f"with {PAIRS_SHARE:.0%} of the level"
+    pairs = len(all_pairs(panel.d))
     if pairs <= _MOST_PERMUTED_PAIRS and pairs * panel.n <= _MOST_PERMUTED_ROWS:
-        account.chose(f"Tested each pair of columns alone too, {share}.")
+        account.chose(
+            f"Tested each pair of columns alone too, with {PAIRS_SHARE:.0%} of the level."
+        )
         found = xr.Dataset(of_pair_rounds(joint, test(), level))
         if not pool.cells.is_lazy:  # its regimes need the verdict now
             (found,) = run(found, description="pairs")
         return {str(name): found.variables[name] for name in found}
-    account.chose(f"Tested each pair alone too, {share}: as they are many, only for one step.")
+    account.chose(
+        f"Tested each pair alone too, only for one step, with {_QUICK_SHARE:.0%} of the level."
+    )
     steps = partial(pair_steps, method.settings.shortest_side, method.confidence_level)
     fields = [field._replace(dims=("pair",)) for field in (PVALUE, *MAIN)]
     own = pool.variables(pool.each("pair_steps", steps, pool.members, pool.pairs), fields)
@@ -225,7 +230,7 @@ def _of_pairs(
         return {name: ends.get(name, own[name]) for name in own if name != "pvalue"}
 
     most = _most(method.settings.resampling.count)
-    return with_pairs(joint, own["pvalue"], changes, level) | {MOST.name: most}
+    return with_pairs(joint, own["pvalue"], changes, level, _QUICK_SHARE) | {MOST.name: most}
 
 
 def _taus(

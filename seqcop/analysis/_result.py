@@ -115,9 +115,10 @@ def with_pairs(
     pvalues: xr.Variable,
     changes: Callable[[Any], dict[str, xr.Variable]],
     level: float,
+    share: float = PAIRS_SHARE,
 ) -> dict[str, xr.Variable]:
     """The p-value of any change, and the pairs' fields, whose `changes` follow their verdicts."""
-    pvalue, each = shared_with_pairs(joint.data, pvalues.data)
+    pvalue, each = shared_with_pairs(joint.data, pvalues.data, share)
     own = {"pvalue": pvalues, "pvalue_adjusted": _like(pvalues, each, _ADJUSTED)}
     own |= changes(each <= level)
     for variable in own.values():
@@ -129,11 +130,11 @@ def with_pairs(
     }
 
 
-def shared_with_pairs(joint: Any, pairs: Any) -> tuple[Any, Any]:
+def shared_with_pairs(joint: Any, pairs: Any, share: float = PAIRS_SHARE) -> tuple[Any, Any]:
     """The p-value of any change, and each pair's adjusted one.
 
     The least adjusted p-value is Simes's, for any pair. No pair counts unless the whole does.
     """
     each = adjusted(pairs)
-    pvalue = np.minimum(np.fmin(joint / (1 - PAIRS_SHARE), np.nanmin(each) / PAIRS_SHARE), 1)
+    pvalue = np.minimum(np.fmin(joint / (1 - share), np.nanmin(each) / share), 1)
     return pvalue, np.maximum(each, pvalue)

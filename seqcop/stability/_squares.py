@@ -2,7 +2,7 @@
 
 For a contrast c along time, the links' sum of squares is c' G c, where G holds the products of
 their influences at two times. G's diagonal says nothing of a change, and a band around it carries
-the links' memory, so both are left out (Wang, Zhu, Volgushev and Shao, 2022). What remains is
+the links' memory, so both are left out (Wang, Zhu, Volgushev and Shao, 2021). What remains is
 divided by its own standard error, which allows for gaps and wild rows, and put on a normal scale.
 """
 

@@ -102,8 +102,8 @@ def stability_test(
     Dümbgen and Spokoiny (2001). Multiscale testing of qualitative hypotheses. *Annals of
     Statistics* 29.
 
-    Wang, Zhu, Volgushev and Shao (2022). Inference for change points in high-dimensional data via
-    selfnormalization. *Annals of Statistics* 50.
+    Wang, Zhu, Volgushev and Shao (2021). Inference for change points in high dimensional data via
+    self-normalization. arXiv:1905.08446.
 
     Wilson (2019). The harmonic mean p-value for combining dependent tests. *Proceedings of the
     National Academy of Sciences* 116.
