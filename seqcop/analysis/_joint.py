@@ -43,7 +43,7 @@ class Joint(Stability):
             evidence = _members(series).evidence(all_pairs(block.values.shape[-1]))
             if own := pooled_pvalues(permutations, evidence, block.seed):
                 split = likeliest_change(permutations.min_size, evidence, own)[1]
-                own["n_before"] = series.rows_before(split)
+                own["n_before"] = 1.0 * series.rows_before(split)
                 for name, values in found.items():
                     values[i] = own[name]
         return found

@@ -1,6 +1,6 @@
 """`analyze` of many links as one: the pairs of a portfolio, or the cells that `pool` names."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -158,7 +158,7 @@ def pooled_analysis(
     evidence = pool.evidence()
     found = pool.pvalues(evidence, Permutations(count, settings.early_stopping, shortest))
     most = max(2, min(panel.n // shortest, MOST_REGIMES if panel.cell_dims else _MOST_OF_ONE))
-    coords: dict[Hashable, Any] = {"segment": np.arange(most), **KINDS}
+    coords: dict[Any, Any] = {"segment": np.arange(most), **KINDS}
     coords |= {"pattern": np.array(PATTERNS, object), "target": np.array(TARGETS, object)}
     coords |= {"partner": panel.margins} if panel.d > 2 else {}
     sizes = {"time": panel.n, "margin": panel.d} | {str(k): len(v) for k, v in coords.items()}

@@ -63,7 +63,9 @@ def pooled_regimes(
     rows, length, none = evidence.rows, len(evidence.features), np.empty(0, dtype=np.intp)
     test = pooled_test(evidence, method.settings.shortest_side, seed)
     if not is_changed or test is None:
-        empty = dict.fromkeys(("start_low", "start_high", "pvalue", "support"), np.empty(0))
+        empty: dict[str, Floats] = dict.fromkeys(
+            ("start_low", "start_high", "pvalue", "support"), np.empty(0)
+        )
         return Regimes(rows, length, none, empty, none, None)
     (blocks, aspect, coarse), min_size = (
         readings_of(evidence, test, found),

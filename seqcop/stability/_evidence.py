@@ -39,7 +39,7 @@ class Evidence(NamedTuple):
     totals: Floats  # links; weights; rows; and rows times the `averages`
 
     def plus(self, other: "Evidence") -> "Evidence":
-        return self._make(map(np.add, self, other))
+        return Evidence(*map(np.add, self, other))
 
     @property
     def links(self) -> int:
@@ -74,7 +74,8 @@ def unit_sums(values: Floats) -> Floats:
 
 def no_evidence(length: int) -> Evidence:
     square = (math.ceil(length / unit_size(length)),) * 2
-    return Evidence(*map(np.zeros, [(length, LANES + 1), (2, length), square, square, 6]))
+    shapes = (length, LANES + 1), (2, length), square, square, (6,)
+    return Evidence(*(np.zeros(shape) for shape in shapes))
 
 
 def evidence_of(links: RankedBlock, weights: Floats, signs: Floats | None = None) -> Evidence:

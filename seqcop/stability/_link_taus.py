@@ -28,7 +28,7 @@ class LinkTaus(NamedTuple):
     by_row: Floats
 
     def plus(self, other: "LinkTaus") -> "LinkTaus":
-        return self._make(map(np.add, self, other))
+        return LinkTaus(*map(np.add, self, other))
 
     def beside(self, other: "LinkTaus") -> "LinkTaus":
         """With those of the next pairs."""
@@ -84,9 +84,9 @@ def link_taus(members: Members, pairs: Integers, ends: Integers) -> LinkTaus:
             4 / 9 * (1 - tau**2) ** 2 / np.maximum(m, 1)
             for tau, m in ((taus, rows), (before, earlier_rows))
         )
-        own = [rows * each for each in (1, taus, tau_b, taus**2)]
+        levels = [rows * each for each in (1, taus, tau_b, taus**2)]
         moves = 1, taus - before, taus > before, noise, signs * before, signs * taus
-        terms = np.array([*own, *(both * each for each in moves)]) * weights[:, None]
+        terms = np.array([*levels, *(both * each for each in moves)]) * weights[:, None]
         np.add.at(found.by_pair.T, places, terms.transpose(1, 2, 0))
     return found
 

@@ -203,7 +203,7 @@ def _filled(values: Floats) -> Floats:
     return values
 
 
-def _pools_in(pooled_axes: int, block: Block) -> Iterator[slice]:
+def _pools_in(pooled_axes: int, block: Block) -> list[slice]:
     return slices_of(len(block), math.prod(block.shape[len(block.shape) - pooled_axes :]))
 
 

@@ -42,7 +42,7 @@ def contrasts_of(units: int, fewest: int) -> Contrasts:
     edges = np.arange(count + 1) * units // count
     sizes, nearest = np.diff(edges), np.minimum(edges, units - edges)
     splits = np.flatnonzero(nearest >= min(max(fewest, 3), nearest.max()))
-    windows = [(0, split) for split in splits]
+    windows = [(0, split) for split in splits.tolist()]
     allowance = [-math.log(4 * s * (1 - s)) / 4 for s in edges[splits] / units]
     length = count / 2
     while length >= 2 and length * units / count >= max(fewest, _FEWEST_UNITS):
@@ -58,7 +58,7 @@ def contrasts_of(units: int, fewest: int) -> Contrasts:
         return np.prod(shapes[:, np.tril_indices(count)], axis=1)
 
     ends, blocks = np.array(windows), np.arange(count)
-    weights = [*squared((ends[:, :1] <= blocks) & (blocks < ends[:, 1:]))]
+    weights = [*squared(1.0 * (ends[:, :1] <= blocks) * (blocks < ends[:, 1:]))]
     waves = [k for k in _WAVES if k * max(fewest, 4) <= units]
     cosines = np.cos(np.pi / units * np.outer(range(1, 17), edges[1:] - sizes / 2))
     weights += [squared(cosines[:k]).sum(axis=0) for k in waves]
