@@ -41,6 +41,8 @@ from seqcop.panel._pooling import pooling_of
 from seqcop.preparation._screening import screened
 from seqcop.stability._pool import Pool, screened_links
 
+# Dimensions that results have gained. Where the cells have such a name, ours ends in "_".
+_LATER_DIMS = ("kind", "pattern", "link")
 _CHEAPER = Message("`target='gaussian'` with `method='asymptotic'`, or a cluster")
 
 
@@ -163,6 +165,9 @@ def analyze(
     if prepare is None and (period is not None or breaks is not None):
         raise ValueError("period and breaks say how to prepare the series, but prepare is None")
     asked.rng, panel = resolve_seed(rng), as_panel(x, dim, margin_dim)
+    theirs = {name for name in _LATER_DIMS if name in (*panel.cell_dims, *panel.cell_coords)}
+    aside: dict[Hashable, Hashable] = {name: f"{name} " for name in theirs - set(pool or ())}
+    panel = panel.renamed(aside) if aside else panel
     account = Account(dim, margin_dim, panel)
     account.is_map = bool(panel.cell_dims) or isinstance(season, list)
     method = _method(asked, panel.n, panel.d, many=account.is_map)  # refuses bad options early
@@ -185,6 +190,9 @@ def analyze(
             rows = cells.panel.n
             raise ValueError(f"no split asked for has enough of the {rows} rows on both sides")
         result = unmasked(result, cells.panel)
+    if aside:
+        ours = {name: f"{name}_" for name in aside if name in result.dims}
+        result = result.rename(ours).rename({other: name for name, other in aside.items()})
     count = result.get("most_resamples")
     known = int(count) if count is not None and count.chunks is None else None
     return result.assign_attrs(account.attrs(known))

@@ -1,7 +1,7 @@
 """Any accepted input, as one (cells..., time, margin) array with its labels."""
 
 import math
-from collections.abc import Container, Hashable
+from collections.abc import Container, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -67,6 +67,20 @@ class Panel:
     @property
     def margin_names(self) -> list[str]:
         return [label_text(margin) for margin in self.margins]
+
+    def renamed(self, names: Mapping[Hashable, Hashable]) -> "Panel":
+        """With other names for some dimensions or coordinates of the cells."""
+
+        def along(variable: xr.Variable) -> xr.Variable:
+            dims = [names.get(dim, dim) for dim in variable.dims]
+            return xr.Variable(dims, variable.data, variable.attrs)
+
+        return replace(
+            self,
+            cell_dims=tuple(names.get(dim, dim) for dim in self.cell_dims),
+            cell_coords={names.get(k, k): along(v) for k, v in self.cell_coords.items()},
+            removed=None if self.removed is None else along(self.removed),
+        )
 
     def check_names_free(self, names: Container[Hashable]) -> None:
         """Refuse a dimension of the cells that has a name of the result's own."""

@@ -135,7 +135,7 @@ def recognised(result: Any) -> tuple[Kind, xr.Dataset]:
     if kind not in KINDS:
         raise ValueError(f"this version of seqcop knows no result of {kind!r}; upgrade it")
     for dim in ("segment", *["pair", "margin", "target", "link"] * (kind == "analyze")):
-        if dim in result.coords and dim not in result.dims:
+        if dim in result.coords and not result[dim].ndim and f"{dim}_" not in result.dims:
             raise ValueError(f"a result of {kind} is presented with every {dim}; do not select one")
     if "sample_rows" in result.attrs and len(
         set(result.coords) & {"sample", "cause", "margin"} - set(result.dims)
@@ -161,4 +161,6 @@ def table(result: Any, *, level: float = 0.05) -> pd.DataFrame:
             f"a result of {result.attrs['seqcop_result']} holds arrays, not tests or regimes; "
             "select from it and use .to_dataframe()"
         )
-    return kind.table(kind.brief(tidied), judged_at(tidied, level))
+    found = kind.table(kind.brief(tidied), judged_at(tidied, level))
+    names = {f"{dim} ": dim for dim in result.dims}  # as they were before tidying
+    return found.rename_axis([names.get(name, name) for name in found.index.names])

@@ -11,6 +11,7 @@ from seqcop.execution._scheduler import run
 from seqcop.report._text import margin_names, name
 
 PARTS = ("pair", "margin")  # dimensions along which one series has several tests
+_OUR_DIMS = ("s", "t", "u", "draw", "kind", "pattern", "link", "partner", "group")
 SIDES = ("_before", "_after")
 
 
@@ -18,6 +19,11 @@ def tidy(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
     """A Dataset without cell dimensions of length one, whose attrs say what its times are."""
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name=result.name or "values").assign_attrs(result.attrs)
+    # The cells make way for dimensions of our own. A space does not show in words or plots.
+    ours = {str(dim): str(dim)[:-1] for dim in result.dims if dim in ("kind_", "pattern_", "link_")}
+    theirs = {*ours.values(), *(dim for dim in cell_dims(result) if dim in _OUR_DIMS)}
+    if theirs:
+        result = result.rename({name: f"{name} " for name in theirs}).rename(ours)
     result = result.squeeze([dim for dim in cell_dims(result) if result.sizes[dim] == 1])
     if "time_labels" not in result.attrs:
         result = result.assign_attrs(time_labels="rows" if _is_numbered(result) else "given")
@@ -66,7 +72,7 @@ def unit(result: xr.Dataset, dims: Sequence[Hashable] | None = None) -> str:
     """What one of a result's many tests, or one place along these dimensions, is called."""
     dims = result["pvalue"].dims if dims is None else dims
     if len(dims) == 1 and cell_names(result, dims[0]):
-        return name(dims[0]).removesuffix("s")  # a pair, a station, a basin
+        return name(dims[0]).strip().removesuffix("s")  # a pair, a station, a basin
     return "test" if set(dims) & set(PARTS) else "cell"
 
 

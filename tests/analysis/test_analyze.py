@@ -195,6 +195,20 @@ def test_lazy_input_gives_the_same_and_the_calls_repeat_a_cell_with_gaps(tmp_pat
         xr.testing.assert_allclose(stored[name].variable, eager[name].variable)
 
 
+@pytest.mark.parametrize("dim", ["link", "kind", "pattern", "group", "s"])
+def test_cells_keep_any_name_that_they_could_have(dim):
+    values = np.stack([regimes_of(0.0, tau, rows=48) for tau in (0.0, 0.8)])
+    coords = {dim: ["p", "q"], "time": monthly(values[0]).index}
+    x = xr.DataArray(values, coords, (dim, "time", "margin"))
+    result, usual = (
+        seqcop.analyze(y, n_resamples=256, rng=0) for y in (x, x.rename({dim: "site"}))
+    )
+    assert result["pvalue"].dims == (dim,)
+    assert_close(result["pvalue"], usual["pvalue"])
+    assert "changed in 1 of 2" in result.seqcop.summary()
+    assert result.seqcop.table().index.names == [dim]
+
+
 def test_each_choice_can_be_overridden():
     x = stocks_and_oil("monthly")
     given = {"target": "kendall", "method": "asymptotic", "min_size": 40}
