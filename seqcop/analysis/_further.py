@@ -148,7 +148,7 @@ def tested_links(
     """The shocks without any cycle in their dependence, and the links."""
     if not (plan := _plan(prepared, method)):
         return shocks, NO_LINKS
-    if sharing(1 / (plan.permutations.count + 1), 1 - MOST_SHARE) > plan.level:
+    if sharing(1 / (plan.permutations.n_resamples + 1), 1 - MOST_SHARE) > plan.level:
         account.chose("Tested no further links: there are too few replicates to share the level.")
         return shocks, NO_LINKS
     raw, record = prepared.raw, prepared.record
@@ -159,7 +159,9 @@ def tested_links(
     both = cells.map("links", partial(_first, plan), cells.given_columns(raw.values), *gates)
     steady, found = (apply(f"links_{i}", itemgetter(i), both) for i in range(2))
     if account.draws_more and cells.count > 1:
-        drawn = needed_replicates(cells, found, plan.permutations.count, CELLS_SHARE * plan.level)
+        drawn = needed_replicates(
+            cells, found, plan.permutations.n_resamples, CELLS_SHARE * plan.level
+        )
         found = apply("finer_links", partial(_finer, plan), found, drawn)
     coords = _coords(plan, shocks.margin_names)
     sizes = {"time": shocks.n, "margin": shocks.d, "link": len(coords["link"])}
@@ -183,9 +185,9 @@ def _first(
 
 
 def _finer(plan: Plan, found: Found, count: int) -> Found:
-    if count == plan.permutations.count or not found["is_open"].any():
+    if count == plan.permutations.n_resamples or not found["is_open"].any():
         return found
-    plan = plan._replace(permutations=plan.permutations._replace(count=count))
+    plan = plan._replace(permutations=plan.permutations._replace(n_resamples=count))
     again, found = further_links(plan, *found["again"]), dict(found)
     for name in (field.name for field in _FIELDS):
         found[name] = found[name].copy()

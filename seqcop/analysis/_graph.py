@@ -59,10 +59,8 @@ class Rounds(NamedTuple):
 
 def in_rounds(cells: Cells, method: Method, rate: float | None) -> Rounds:
     """`rate` is the false discovery rate to prepare for, if more replicates may be drawn."""
-    count, test = (
-        method.settings.resampling.count,
-        partial(_first, method, not cells.panel.cell_dims),
-    )
+    count = method.settings.resampling.count
+    test = partial(_first, method, not cells.panel.cell_dims)
     first = cells.map("test", test, cells.constant(field_bins(cells.panel, method)))
     if rate is None or cells.count == 1:
         return Rounds(cells, method, first, first, cells.constant(count))
@@ -78,7 +76,7 @@ def needed_replicates(cells: Cells, first: Stage, count: int, rate: float) -> St
 
 
 def _first(method: Method, is_single: bool, block: Block, bins: Bins | None) -> Found:
-    found = method.test(block, method.settings.resampling.count) | for_the_field(block, bins)
+    found: Found = method.test(block, method.settings.resampling.count) | for_the_field(block, bins)
     whole = one_regime(block.ranked, method.confidence_level) | {"estimate": found.pop("estimate")}
     kept = found["is_open"] | (found["pvalue"] <= (1 if is_single else method.level))
     likeliest = change_after(block.ranked, found["n_before"])

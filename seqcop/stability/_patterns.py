@@ -13,7 +13,7 @@ With Z Fisher's transform of the normal scores' correlation in a window of m of 
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,9 +98,9 @@ def _statistics(features: Features, windows: Windows, orders: Integers) -> tuple
     count, orders = len(features.rows), np.ascontiguousarray(orders, dtype=np.int32)
     statistics, splits = np.empty((count, len(STATISTICS), len(orders))), np.empty(count, np.int64)
     sums = aligned_zeros((len(windows.edges), INFLUENCE + 1, LANES), np.float32)
-    _look(
-        *features, orders, *windows, sums, aligned_zeros((2, LANES), np.float32), statistics, splits
-    )
+    spare = aligned_zeros((2, LANES), np.float32)
+    arguments: list[Any] = [*features, orders, *windows, sums, spare, statistics, splits]
+    _look(*arguments)
     return statistics, splits
 
 

@@ -38,7 +38,7 @@ class Features(NamedTuple):
     inflation: Floats
 
     def take(self, index: Any) -> "Features":
-        return self._make(part[index] for part in self)
+        return Features(*(part[index] for part in self))
 
 
 def _standardised(scores: Floats) -> Floats:

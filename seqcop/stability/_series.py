@@ -24,13 +24,15 @@ _SLAB_ROWS, _ORDER_ENTRIES = 2**17, 2**19
 class Permutations(NamedTuple):
     """How many to draw at most, at how many exceedances to `stop`, and the shortest regime."""
 
-    count: int
+    n_resamples: int
     stop: int = 0
     min_size: int = SHORTEST_SIDE
 
     def seconds(self, n: int) -> float:
         """One cell's rough time; with early stopping, if it has no change."""
-        return (1e-6 + 4e-9 * n) * (min(self.count, 16 * self.stop) or self.count) + 1e-7 * n
+        return (1e-6 + 4e-9 * n) * (
+            min(self.n_resamples, 16 * self.stop) or self.n_resamples
+        ) + 1e-7 * n
 
 
 def stability_of(permutations: Permutations, block: RankedBlock) -> dict[str, Floats]:

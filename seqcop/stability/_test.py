@@ -146,8 +146,10 @@ def stability_test(
             pools.labelled(found, variables, coords, attrs), pools.cells, compute, progress
         )
     panel = screened(panel, assumptions)
-    seconds, running = permutations.seconds(panel.n), {"compute": compute, "progress": progress}
-    cells = Cells(panel, assumptions, seed, seconds, whole_blocks=True, **running)
+    seconds = permutations.seconds(panel.n)
+    cells = Cells(
+        panel, assumptions, seed, seconds, whole_blocks=True, compute=compute, progress=progress
+    )
     announce_if_long(seconds * cells.count, Message("`early_stopping=True`, or a cluster"))
     stage = cells.map("stability", partial(_of_block, permutations))
     variables = cells.variables(stage, [PVALUE, BY_PATTERN, BY_TARGET, *_LIKELIEST], sizes)

@@ -24,7 +24,10 @@ class Dcc(NamedTuple):
         """The likeliest of a grid, for (n, d) normal scores."""
         mean = 0.9999 * np.corrcoef(scores.T) + 0.0001 * np.eye(scores.shape[1])
         models = (cls(mean, news, kept - news) for news, kept in product(_NEWS, _PERSISTENCES))
-        return max(models, key=lambda model: _filtered(scores, *model, False)[2])
+        return max(models, key=lambda model: model.log_likelihood(scores))
+
+    def log_likelihood(self, scores: Floats) -> float:
+        return _filtered(scores, *self, False)[2]
 
     def innovations(self, scores: Floats) -> Floats:
         """Uncorrelated rows, from which `correlated` gives the scores back."""

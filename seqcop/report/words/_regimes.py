@@ -34,11 +34,9 @@ def regime_table(result: xr.Dataset) -> Table:
     }
     for label, (values,) in measures(result, ("",)):
         if values.name == "tau" and "tau_low" in result:
-            each = zip(
-                *(numbers(result[key]) for key in ("tau", "tau_low", "tau_high")), strict=True
-            )
+            each = zip(*(result[key].values for key in ("tau", "tau_low", "tau_high")), strict=True)
             label += f" ({interval_name(result)})"
-            columns[label] = [f"{tau} ({low} to {high})" for tau, low, high in each]
+            columns[label] = [f"{tau:z.2f} ({low:z.2f} to {high:z.2f})" for tau, low, high in each]
         else:
             columns[label] = numbers(values)
     if result.sizes["segment"] > 1:
