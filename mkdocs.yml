@@ -33,40 +33,26 @@ plugins:
             members: false
             heading_level: 3
 nav:
-  - Start:
+  - Start here:
       - index.md
-      - choosing.md
-  - Tasks:
+      - climate.md
+      - markets.md
+  - Guides:
       - analyze.md
-      - record.md
       - prepare.md
-      - changepoint.md
-      - targets.md
-      - segments.md
-      - margins.md
       - maps.md
       - compare.md
       - monitor.md
-      - process.md
+      - changepoint.md
       - estimators.md
-      - bootstrap.md
       - simulation.md
-  - Notebooks:
-      - examples/stocks_and_oil.md
-      - examples/gridded_field.md
-      - examples/stored_process.md
-  - Running:
-      - command.md
-      - files.md
-      - report.md
       - store.md
-      - clusters.md
-      - limits.md
-  - Background:
-      - reference.md
+  - How it works, and how well:
       - methods.md
       - validity.md
-      - paper.md
       - performance.md
-      - npcp.md
       - architecture.md
+  - Reference:
+      - reference.md
+      - command.md
+      - files.md

@@ -1,4 +1,4 @@
-"""Run the examples of the manual, the docstrings and the notebooks, and check what they print."""
+"""Run the examples of the manual, the docstrings and the help, and check what they print."""
 
 import contextlib
 import doctest
@@ -15,11 +15,9 @@ import sys
 from pathlib import Path
 
 import matplotlib
-import nbformat
 import numpy as np
 import pytest
 from markdown_it import MarkdownIt
-from nbclient import NotebookClient
 from samples import ROOT
 
 import seqcop
@@ -136,16 +134,6 @@ def test_help_ends_with_an_example_that_runs(command, workspace, capsys):
     cheaper += ["--samples", "2"] * (command in ("calibrate", "reproduce"))
     assert example[0] == command
     assert run_command([*example, *cheaper]) == 0
-
-
-@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.ipynb")), ids=lambda path: path.name)
-def test_notebooks_run_and_draw(path, workspace):
-    notebook = nbformat.read(path, as_version=4)
-    saved = {output.output_type for cell in notebook.cells for output in cell.get("outputs", [])}
-    assert not saved & {"stream", "error"}, "the manual would show a progress bar or a warning"
-    NotebookClient(notebook, resources={"metadata": {"path": workspace / "examples"}}).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
 
 
 @pytest.mark.parametrize("page", [README, *MANUAL], ids=lambda page: page.name)
