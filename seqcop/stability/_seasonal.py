@@ -17,7 +17,8 @@ from seqcop.core.machine._slices import slices_of
 from seqcop.core.ranks._grids import spread_indices
 from seqcop.preparation._cycle import centred_by_month, season_of
 from seqcop.stability._combination import is_unsettled, pvalues_of
-from seqcop.stability._series import Permutations, shared_orders
+from seqcop.stability._orders import shared_orders
+from seqcop.stability._series import Permutations
 
 FEWEST_YEARS = 8
 _MOST_SPLITS = 16

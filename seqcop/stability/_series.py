@@ -1,7 +1,7 @@
 """The stability test of each pair in a block of cells. All of them get the same orders."""
 
 from collections.abc import Iterator
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +9,15 @@ import numpy as np
 from seqcop.core._types import Floats, Integers, Ranks
 from seqcop.core.machine._slices import slices_of
 from seqcop.core.ranks._series import RankedBlock, Status
-from seqcop.core.resampling._multipliers import draw_permutations
-from seqcop.core.resampling._streams import BLOCK
 from seqcop.stability._combination import pvalues_of
+from seqcop.stability._orders import shared_orders
 from seqcop.stability._patterns import SHORTEST_SIDE, Windows, observed, replicated, windows_of
 from seqcop.stability._scores import Features, features_of, normal_scores, tempered
 
 PATTERNS, TARGETS = ("step", "episode", "waves"), ("gaussian", "copula", "asymmetry")
 WEIGHTS = np.array([4.0, 3, 1, 1, 1])  # of the `STATISTICS`
 _STEPS = [0, 4, 3]  # the statistics of a step in each of the `TARGETS`
-_SLAB_ROWS, _ORDER_ENTRIES = 2**17, 2**19
+_SLAB_ROWS = 2**17
 
 
 class Permutations(NamedTuple):
@@ -109,13 +108,3 @@ def _replicates(
     chosen = features if len(cells) == len(features.rows) else features.take(cells)
     pieces = shared_orders(features.rows.shape[1], numbers, seed)
     return np.concatenate([replicated(chosen, windows, each)[:, kept] for each in pieces], axis=-1)
-
-
-def shared_orders(n: int, numbers: range, seed: int) -> Iterator[Integers]:
-    """These replicates' orders of n rows, in pieces. They are the same for every cell."""
-    step = max(1, _ORDER_ENTRIES // n // BLOCK) * BLOCK
-    draw = _kept_orders if n * step <= _ORDER_ENTRIES else draw_permutations
-    return (draw(n, numbers[piece], seed, 0) for piece in slices_of(len(numbers), step))
-
-
-_kept_orders = lru_cache(maxsize=24)(draw_permutations)  # the next cells need them too

@@ -7,10 +7,12 @@ import pytest
 import xarray as xr
 from samples import assert_close, field, forbid_computing, normal_rows
 from scipy.signal import lfilter
+from scipy.stats import chisquare
 
 import seqcop
 from seqcop.core.ranks._series import rank_block
 from seqcop.stability._combination import combine, pvalues_of
+from seqcop.stability._orders import shared_orders
 from seqcop.stability._patterns import observed, replicated, windows_of
 from seqcop.stability._scores import features_of, tempered
 from seqcop.stability._series import WEIGHTS, levelled
@@ -76,6 +78,16 @@ def test_stopping_early_adds_no_rejection_and_loses_none_to_a_light_statistic():
     assert (stopped.combined[:20] == full.combined[:20]).all()
     assert (full.combined[stopped.combined <= 0.015] <= 0.015).all()
     assert np.median(stopped.drawn) <= 64
+
+
+def test_orders_are_uniform_and_do_not_depend_on_their_batches():
+    orders = np.vstack(list(shared_orders(4, range(1000, 25_000), 3)))
+    apart = [*shared_orders(4, range(1000, 1500), 3), *shared_orders(4, range(1500, 25_000), 3)]
+    assert (orders == np.vstack(apart)).all()
+    assert (np.sort(orders) == np.arange(4)).all()
+    counts = np.unique(orders, axis=0, return_counts=True)[1]
+    assert len(counts) == 24
+    assert chisquare(counts).pvalue > 0.001
 
 
 def test_memory_comes_from_the_columns_and_never_from_a_change():

@@ -8,6 +8,7 @@ import json
 import posixpath
 import re
 from dataclasses import asdict, dataclass, field, fields, replace
+from functools import lru_cache
 from typing import Any, Literal
 
 from seqcop.core._errors import StoreError
@@ -99,20 +100,23 @@ def write_document(location: Location, folder: str, document: Document) -> None:
     location.write(posixpath.join(folder, DOCUMENT), json.dumps(document).encode())
 
 
-def read_document(location: Location, folder: str) -> Document:
-    """Empty if there is none."""
+_shared_json = lru_cache(maxsize=4)(json.loads)
+
+
+def read_document(location: Location, folder: str, *, shared: bool = False) -> Document:
+    """Empty if there is none. A `shared` one is parsed once, and must not be changed."""
     content = location.read(posixpath.join(folder, DOCUMENT))
     try:
-        document = json.loads(content or b"")
+        document = _shared_json(content or b"") if shared else json.loads(content or b"")
     except ValueError:
         return {}
     is_node = isinstance(document, dict) and isinstance(document.get("attributes"), dict)
     return document if is_node else {}
 
 
-def read_manifest(location: Location) -> Manifest | None:
+def read_manifest(location: Location, *, shared: bool = False) -> Manifest | None:
     """The manifest, or None where there is no seqcop store."""
-    root = read_document(location, "")
+    root = read_document(location, "", shared=shared)
     if not root or _is_seqcops(root):
         return _parsed(location, root)
     attrs = root["attributes"]

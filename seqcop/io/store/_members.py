@@ -217,7 +217,7 @@ class Member:
         return _encoding.decode(np.asarray(stored, dtype=self.stored_dtype), self.attrs)
 
     def _current(self) -> Manifest:
-        manifest = read_manifest(self.location)
+        manifest = read_manifest(self.location, shared=True)  # twice for every block
         if manifest is None:
             raise unseen(self.location)
         if manifest.identity != self.identity:
