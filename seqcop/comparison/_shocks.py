@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from dask.array.utils import meta_from_array
 
 from seqcop.comparison._samples import Samples
 from seqcop.core._diagnostics import Diagnostic, some
@@ -89,7 +90,7 @@ def with_equal_floors(samples: Samples) -> Samples:
     if isinstance(values, np.ndarray):
         return samples.with_values(level(values))
     whole = values.rechunk({-2: -1, -1: -1})
-    return samples.with_values(whole.map_blocks(level, token="floors", meta=whole._meta))
+    return samples.with_values(whole.map_blocks(level, token="floors", meta=meta_from_array(whole)))
 
 
 def _equal_floors(rows: tuple[Integers, ...], values: Floats) -> Floats:

@@ -4,9 +4,8 @@ import errno
 import os
 import re
 import sys
-import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,26 +16,17 @@ from zarr.storage import FsspecStore, LocalStore
 
 from seqcop.core._checks import shown
 from seqcop.core._errors import StoreError
+from seqcop.core._files import patiently
 
 # zarr's name for a file being written, and an update's claim to its turn
 _LEFTOVER = re.compile(r".*\.[0-9a-f]{32}\.(partial|ticket)")
 _HAS_BUCKETS = re.compile(r"(^|::)(s3a?|gc?s|abfss?|az|oss)://")
 _STAMPS = ("size", "mtime", "ETag", "etag", "LastModified")
-_PAUSES = (0.01, 0.03, 0.1, 0.3, 1, 3) if sys.platform == "win32" else ()  # seconds
 StorageOptions = Mapping[str, Any] | None
 
 
 def is_leftover(key: str) -> bool:
     return _LEFTOVER.fullmatch(key) is not None
-
-
-def _patiently(action: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-    """Windows refuses to replace, remove or open a file while another process is at it."""
-    for pause in _PAUSES:
-        with suppress(PermissionError):
-            return action(*arguments, **keywords)
-        time.sleep(pause)
-    return action(*arguments, **keywords)
 
 
 def _without_password(text: str) -> str:
@@ -97,7 +87,7 @@ class Location:
     def read(self, key: str) -> bytes | None:
         files, path = self._resolve(key)
         with self.explaining("read"), suppress(FileNotFoundError, NotADirectoryError):
-            return _patiently(files.cat_file, path)
+            return patiently(files.cat_file, path)
         return None
 
     def exists(self, key: str = "") -> bool:
@@ -118,7 +108,7 @@ class Location:
             draft = Path(f"{path}.{uuid.uuid4().hex}.partial")
             try:
                 draft.write_bytes(content)
-                _patiently(draft.replace, path)
+                patiently(draft.replace, path)
             finally:
                 draft.unlink(missing_ok=True)
 
@@ -155,7 +145,7 @@ class Location:
         files, path = self._resolve(key)
         with self.explaining("write to"), suppress(FileNotFoundError):
             if self.is_local or not re.search(r"[*?\[]", path):
-                _patiently(files.rm, path, recursive=True)
+                patiently(files.rm, path, recursive=True)
             else:  # a remote rm would take the path for a pattern
                 for name in files.find(path):
                     files.rm_file(name)

@@ -16,7 +16,8 @@ from stores import Failure, files_of, overlapping_updates
 import seqcop
 from seqcop import StoreError
 from seqcop.cli._main import run_command
-from seqcop.io.store import _location, _turns
+from seqcop.core import _files
+from seqcop.io.store import _turns
 from seqcop.io.store._location import Location
 from seqcop.io.store._members import Member
 from seqcop.io.store._replace import check_writable, read_for_update, replace_store
@@ -169,6 +170,6 @@ def test_a_rename_waits_for_a_reader_as_it_must_on_windows(tmp_path, monkeypatch
         return real(draft, path)
 
     monkeypatch.setattr(Path, "replace", replace)
-    monkeypatch.setattr(_location, "_PAUSES", (0,))
+    monkeypatch.setattr(_files, "_PAUSES", (0,))
     replace_store(NEW, tmp_path / "store")
     assert read_for_update(tmp_path / "store").result.identical(NEW)
