@@ -44,7 +44,7 @@ def _running(job: Job, seed: int) -> dict[str, Any]:
 
 def analyze(job: Job) -> None:
     reading, options = job.keywords(READING), job.keywords((*job.passed_on, *PREPARING))
-    options["transform"] = reading.pop("transform") if job.transform == "auto" else None
+    options["transform"] = reading.pop("transform")  # analyze sees filler and late listings first
     if job.aggregate and (job.season or not job.align):  # of the periods that were asked for
         options["aggregate"] = job.aggregate if job.align else reading.pop("aggregate")
     data = load(*job.files, **reading)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 import typer
 from samples import ROOT, field, normal_rows, stocks_and_oil
@@ -247,6 +248,22 @@ def test_analyze_takes_prices_with_gaps_and_its_calls_start_from_the_file(cli):
     names = {"seqcop": seqcop}
     exec("\n".join(found["settings"]["calls"]), names)
     assert names["test"]["pvalue"] == found["pvalue"]
+
+
+@pytest.mark.parametrize("transform", ["log-return", "diff"])
+def test_a_named_transform_leaves_other_pairs_the_rows_before_a_late_listing(cli, transform):
+    steps = np.random.default_rng(0).normal(size=(600, 3))
+    steps[200:, 1] = 0.8 * steps[200:, 0] + 0.6 * steps[200:, 1]
+    prices = pd.DataFrame(100 * np.exp(0.01 * steps.cumsum(axis=0)), columns=list("abc"))
+    prices.loc[:399, "c"] = np.nan
+    prices.rename_axis("time").to_csv("prices.csv")
+    options = ("--prepare", "none", "--resamples", 199, "--seed", 0, "--json")
+    found = cli("analyze", "prices.csv", "--transform", transform, *options)
+    assert found["pvalue"] < 0.05
+    assert abs(found["changepoint"] - 200) < 30
+    expected = seqcop.analyze(prices, transform=transform, prepare=None, n_resamples=199, rng=0)
+    assert found["pvalue"] == expected["pvalue"]
+    assert found["settings"]["choices"] == expected.attrs["choices"]
 
 
 def test_a_target_at_a_date_and_the_interval_of_a_found_one(cli):
