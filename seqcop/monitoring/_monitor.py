@@ -20,7 +20,7 @@ from seqcop.monitoring._options import AFRESH, Request, continuing, request_from
 from seqcop.monitoring._result import monitor_result, trimmed
 from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel, as_panel
-from seqcop.preparation._cleaning import CODES
+from seqcop.preparation._flaws import CODES
 
 _OF_ONE_UPDATE = {"revised_rows", "spent_horizon", *CODES}  # diagnostics that are not carried over
 _Function = TypeVar("_Function", bound=Callable[..., Any])

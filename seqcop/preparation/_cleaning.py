@@ -14,10 +14,8 @@ from seqcop.execution._executor import Cells, Field
 from seqcop.panel._labels import labels_at
 from seqcop.panel._panel import Panel
 from seqcop.preparation._filler_ahead import marks_ahead
-from seqcop.preparation._flaws import CODES, DOUBTS, FILLER, Flaw, Inspector, flaws_of
+from seqcop.preparation._flaws import DOUBTS, FILLER, Flaw, Inspector, flaws_of
 from seqcop.preparation._inspection import inspected
-
-__all__ = ["CODES", "cleaned", "looked_at", "without_filler"]
 
 _SECONDS_PER_VALUE = 3e-8
 _VALUES = Field("values", "", ("time", "margin"))

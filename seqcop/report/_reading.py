@@ -42,6 +42,11 @@ def _is_numbered(result: xr.Dataset) -> bool:
     return False
 
 
+def along(result: xr.Dataset, dim: str) -> list[xr.Dataset]:
+    """The result at each place of `dim`, and nothing if it has no such dimension."""
+    return [result.isel({dim: i}) for i in range(result.sizes.get(dim, 0))]
+
+
 def loaded(result: xr.Dataset, *without: str) -> xr.Dataset:
     """The result in memory, but for the variables along these dimensions."""
     return run(result.drop_dims([dim for dim in without if dim in result.dims]))[0]
@@ -111,9 +116,7 @@ def by_target(result: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
     if "target" not in result.coords or "target_label" not in result.attrs:
         return []
     labels = dict(zip(np.atleast_1d(result.attrs["target"]), target_labels(result), strict=True))
-    parts = [result]
-    if "target" in result.dims:
-        parts = [result.isel(target=i) for i in range(result.sizes["target"])]
+    parts = along(result, "target") if "target" in result.dims else [result]
     return [(labels[part["target"].item()], part) for part in parts]
 
 

@@ -43,9 +43,10 @@ class RawSample(Sample):
         return cls(np.nan_to_num(values), frame=pd.DataFrame(values, dates))
 
 
-def _rejected(resamples: int, sample: Any, rng: Any) -> float:
+def rejected(resamples: int, sample: Any, rng: Any, **options: Any) -> float:
     with quietly():
-        return float(analyze(sample.frame, n_resamples=resamples, rng=rng)["pvalue"]) <= _LEVEL
+        result = analyze(sample.frame, n_resamples=resamples, rng=rng, **options)
+    return float(result["pvalue"]) <= _LEVEL
 
 
 def _raw_series(design: Design, rng: np.random.Generator) -> Sample:
@@ -63,7 +64,7 @@ def _returning_rows(course: str, noise: str, rng: np.random.Generator) -> Sample
 
 
 def _study(model: Any, designs: Any, samples: int, resamples: int, seed: int) -> xr.Dataset:
-    procedure = {"analyze": partial(_rejected, resamples)}
+    procedure = {"analyze": partial(rejected, resamples)}
     return study(procedure, designs, model=model, samples=samples, measures="rejected", rng=seed)
 
 

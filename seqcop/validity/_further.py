@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from seqcop.analysis._analyze import analyze
-from seqcop.core._errors import quietly
 from seqcop.core._types import Floats
-from seqcop.validity._analysis import RawSample
+from seqcop.validity._analysis import RawSample, rejected
 from seqcop.validity._study import study
 
 DATES = pd.date_range("1961", periods=720, freq="MS")
@@ -70,14 +68,8 @@ def _sample(design: str, rng: np.random.Generator) -> RawSample:
     return RawSample.of(DESIGNS[design](rng), DATES)
 
 
-def _rejected(resamples: int, links: bool, sample: Any, rng: Any) -> float:
-    with quietly():
-        result = analyze(sample.frame, links=links, n_resamples=resamples, rng=rng)
-    return float(result["pvalue"]) <= 0.05
-
-
 def further_links(samples: int, resamples: int, seed: int) -> xr.Dataset:
     kinds = {"analyze": True, "shocks alone": False}
-    procedures = {name: partial(_rejected, resamples, links) for name, links in kinds.items()}
+    procedures = {name: partial(rejected, resamples, links=links) for name, links in kinds.items()}
     designs = {"design": list(DESIGNS)}
     return study(procedures, designs, model=_sample, samples=samples, measures="rejected", rng=seed)

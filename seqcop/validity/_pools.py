@@ -12,6 +12,7 @@ from seqcop.analysis._analyze import analyze
 from seqcop.core._errors import quietly
 from seqcop.core._types import Floats
 from seqcop.validity._analysis import RawSample
+from seqcop.validity._serial import SerialModel
 from seqcop.validity._simulate import Sample
 from seqcop.validity._study import study
 
@@ -54,10 +55,7 @@ def _portfolio(rng: Generator, r: Floats, d: int) -> Floats:
 def _prices(rng: Generator) -> pd.DataFrame:
     """15 stocks with Student shocks and GARCH volatility, of which five are listed late."""
     steps = _portfolio(rng, np.full(750, 0.4), 15) * np.sqrt(4 / rng.chisquare(6, (750, 1)))
-    variance = np.ones(15)
-    for row in steps:
-        row *= np.sqrt(variance)
-        variance = 0.05 + 0.1 * row**2 + 0.85 * variance
+    steps = np.apply_along_axis(SerialModel((), 0.1, 0.85).series, 0, steps)
     prices = 100 * np.exp(0.01 * steps.cumsum(axis=0))
     prices[:, 10:][np.arange(750)[:, None] < rng.integers(100, 550, 5)] = np.nan
     return pd.DataFrame(prices, pd.bdate_range("2020", periods=750))

@@ -13,6 +13,7 @@ from seqcop.comparison._compare import compare
 from seqcop.comparison._joint import joint_probability
 from seqcop.core._errors import quietly
 from seqcop.core._types import Floats
+from seqcop.validity._serial import SerialModel
 from seqcop.validity._simulate import Sample
 from seqcop.validity._study import study
 
@@ -77,11 +78,7 @@ class Pair(NamedTuple):
 
 def _garch(noise: Floats) -> Floats:
     """GARCH(0.1, 0.87) along the middle axis, with a variance of 1."""
-    variance = np.ones_like(noise[:, 0])
-    for row in noise.swapaxes(0, 1):
-        row *= np.sqrt(variance)
-        variance = 0.03 + 0.1 * row**2 + 0.87 * variance
-    return noise
+    return np.apply_along_axis(SerialModel((), 0.1, 0.87).series, 1, noise)
 
 
 @cache

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from seqcop.report._parts import WIDE, Axes, Chart
+from seqcop.report._reading import along
 from seqcop.report._text import shortened, when
 from seqcop.report._views import changed_links, links_of
 from seqcop.report.charts._drawing import ALERT, INK, colour
@@ -38,7 +39,7 @@ def with_links(rows: list[list[Chart]], result: xr.Dataset, level: float) -> lis
 
 def _draw(links: xr.Dataset, panel: Axes) -> None:
     """A dot for a link's tau, or an arrow from its tau before a change to that after."""
-    each = [links.isel(link=i) for i in range(links.sizes["link"])]
+    each = along(links, "link")
     panel.axvline(0, color=INK, linewidth=0.6)
     for row, link in enumerate(each):
         if not link["is_changed"]:

@@ -11,7 +11,6 @@ from seqcop.report._text import (
     capitalised,
     counted,
     interval_name,
-    listing,
     name,
     numbers,
     pvalue_text,
@@ -22,6 +21,7 @@ from seqcop.report.words._phrases import (
     false_discovery_rate,
     masked,
     not_tested,
+    pooled_dims,
     subject,
     where,
 )
@@ -50,9 +50,9 @@ def short_names(result: xr.Dataset) -> list[str]:
 def pooled_rows(result: xr.Dataset) -> list[list[str]]:
     if "n_cells" not in result:
         return []
-    dims = listing([name(dim) for dim in np.atleast_1d(result.attrs["pool"])])
     weights = ", weighted by area" * (result.attrs["pool_weights"] == "area")
-    return [["pooled", f"{counted(result['n_cells'].max(), 'cell')} along {dims}{weights}"]]
+    cells = counted(result["n_cells"].max(), "cell")
+    return [["pooled", f"{cells} along {pooled_dims(result)}{weights}"]]
 
 
 def listed_cells(result: xr.Dataset, chosen: xr.DataArray) -> list[dict[Hashable, int]]:

@@ -5,7 +5,7 @@ import xarray as xr
 from seqcop.core._seasons import SEASONS
 from seqcop.preparation._cycle import NOTICED
 from seqcop.report._parts import Block, Table
-from seqcop.report._reading import SIDES, cell_dims, unit
+from seqcop.report._reading import SIDES, along, cell_dims, unit
 from seqcop.report._text import counted, listing, name, numbers, pvalue_text, when
 from seqcop.report._views import changed_links, links_of
 
@@ -22,15 +22,11 @@ def link_name(link: xr.Dataset) -> str:
     return lead if link["lag"].ndim else f"{lead} by {counted(link['lag'], 'row')}"
 
 
-def _each(links: xr.Dataset) -> list[xr.Dataset]:
-    return [links.isel(link=i) for i in range(links.sizes["link"])]
-
-
 def found_links(result: xr.Dataset, level: float) -> list[xr.Dataset]:
     """Those of one series that changed."""
     if "link" not in result.dims:
         return []
-    return _each(links_of(result).isel(link=changed_links(result, level).values))
+    return along(links_of(result).isel(link=changed_links(result, level).values), "link")
 
 
 def links_claim(links: list[xr.Dataset]) -> str:
@@ -51,7 +47,7 @@ def further_links(result: xr.Dataset, level: float) -> list[Block]:
     if cell_dims(result):
         return [*_by_season(result, links), *_of_map(result, links, is_changed)]
     is_shown = is_changed | (links["season"] == "") & links["pvalue"].notnull()
-    shown = _each(links.assign(is_changed=is_changed).isel(link=is_shown.values))
+    shown = along(links.assign(is_changed=is_changed).isel(link=is_shown.values), "link")
     rows = [[link_name(link), *_findings(result, link)] for link in shown]
     blocks = _by_season(result, links)
     if share := float(result["links_share"]):
@@ -95,7 +91,7 @@ def _by_season(result: xr.Dataset, links: xr.Dataset) -> list[Block]:
 
 def _of_map(result: xr.Dataset, links: xr.Dataset, is_changed: xr.DataArray) -> list[Block]:
     dims, rows = cell_dims(result), []
-    for link in _each(links.assign(is_changed=is_changed)):
+    for link in along(links.assign(is_changed=is_changed), "link"):
         if count := int(link["is_changed"].sum()):
             ends = (link[f"tau{side}"].where(link["is_changed"]).mean(dims) for side in SIDES)
             rows.append([link_name(link), f"{count:,}", " to ".join(numbers(ends))])

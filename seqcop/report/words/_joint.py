@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from seqcop.report._parts import Block, Table, Verdict
-from seqcop.report._reading import cell_dims, unit
+from seqcop.report._reading import along, cell_dims, unit
 from seqcop.report._text import counted, interval_name, listing, name
 from seqcop.report.words._comparison import listed_cells, pooled_rows, sample_names
 from seqcop.report.words._phrases import masked, not_tested, where
@@ -58,16 +58,12 @@ def _points(part: xr.Dataset) -> list[str]:
     return [value, f"{low} to {high}"]
 
 
-def _along(result: xr.Dataset, dim: str) -> list[xr.Dataset]:
-    return [result.isel({dim: i}) for i in range(result.sizes.get(dim, 0))]
-
-
 def joint(result: xr.Dataset, level: float) -> list[Block]:
     if not result["probability"].count():
         return not_tested(result)
     if cell_dims(result):
         return _of_cells(result)
-    samples, names, interval = _along(result, "sample"), sample_names(result), interval_name(result)
+    samples, names, interval = along(result, "sample"), sample_names(result), interval_name(result)
     chances = listing([f"{_chance(s)} in {label}" for s, label in zip(samples, names, strict=True)])
     columns = [f"{name(column)} alone" for column in result["margin"].values]
     rows = [
@@ -86,10 +82,10 @@ def joint(result: xr.Dataset, level: float) -> list[Block]:
     if result.attrs.get("quantiles") and "n_cells" not in result:
         limits = (
             f"{name(one['margin'])} {float(one['threshold']):.5g}"
-            for one in _along(result, "margin")
+            for one in along(result, "margin")
         )
         facts.append([f"quantiles of {names[0]}", ", ".join(limits)])
-    parts = [[CAUSE_NAMES[name(part["cause"])], *_points(part)] for part in _along(result, "cause")]
+    parts = [[CAUSE_NAMES[name(part["cause"])], *_points(part)] for part in along(result, "cause")]
     return [
         Verdict(f"The chance of {event_name(result)} is {chances}."),
         Table(facts),
@@ -108,12 +104,12 @@ def _of_cells(result: xr.Dataset) -> list[Block]:
     lines = [
         [
             cell_name(result, at),
-            *map(_chance, _along(result.isel(at), "sample")),
-            *("{} ({})".format(*_points(part)) for part in _along(result.isel(at), "cause")[1:]),
+            *map(_chance, along(result.isel(at), "sample")),
+            *("{} ({})".format(*_points(part)) for part in along(result.isel(at), "cause")[1:]),
         ]
         for at in listed_cells(result, known)
     ]
-    causes = [CAUSE_NAMES[name(part["cause"])] for part in _along(result, "cause")]
+    causes = [CAUSE_NAMES[name(part["cause"])] for part in along(result, "cause")]
     parts = [
         [
             cause,
@@ -123,7 +119,7 @@ def _of_cells(result: xr.Dataset) -> list[Block]:
                 for moved in (part["change_low"] > 0, part["change_high"] < 0)
             ),
         ]
-        for cause, part in zip(causes, _along(result, "cause"), strict=True)
+        for cause, part in zip(causes, along(result, "cause"), strict=True)
     ]
     sides = [f"{noun}s whose {interval_name(result)} is above 0", "below 0"]
     return [
