@@ -3,11 +3,11 @@
 from collections.abc import Hashable
 from typing import Any
 
-from seqcop.analysis._code import Code, call, literal
+from seqcop.analysis._code import Verbatim, call, literal
 from seqcop.core._diagnostics import some
 from seqcop.panel._panel import Panel
 
-_MOST_RESAMPLES = Code('int(result["most_resamples"])')
+_MOST_RESAMPLES = Verbatim('int(result["most_resamples"])')
 _OF_TESTS = ("options =", "test =")
 _OF_RUNNING = ("compute", "progress")
 
@@ -38,7 +38,7 @@ class Account:
     def call(self, result: str, function: str, *arguments: str, **keywords: Any) -> None:
         """Of one of seqcop's functions on the latest data. The arguments are code."""
         code = call(
-            f"seqcop.{function}", *map(Code, (self._data, *arguments)), **self._dims, **keywords
+            f"seqcop.{function}", *map(Verbatim, (self._data, *arguments)), **self._dims, **keywords
         )
         self._calls.append(f"{result} = {code}")
 
@@ -78,7 +78,7 @@ class Account:
     def tested_links(self, arguments: dict[str, Any], defaults: dict[str, Any]) -> None:
         """No other function tests further links, so `analyze` itself repeats the test."""
         keywords = {
-            name: Code(literal(arguments[name]))
+            name: Verbatim(literal(arguments[name]))
             for name, default in defaults.items()
             if literal(arguments[name]) != literal(default) and name not in _OF_RUNNING
         } | arguments["options"]
@@ -89,7 +89,7 @@ class Account:
         self._calls = [
             line for line in self._calls if not ("**options" in line or line.startswith(_OF_TESTS))
         ]
-        self._calls.append(f"test = regimes = {call('seqcop.analyze', Code('x'), **keywords)}")
+        self._calls.append(f"test = regimes = {call('seqcop.analyze', Verbatim('x'), **keywords)}")
 
     def attrs(self, most_resamples: int | None) -> dict[str, Any]:
         """The count of replicates is None while the result is lazy."""

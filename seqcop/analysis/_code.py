@@ -9,7 +9,7 @@ import numpy as np
 from seqcop.panel._labels import label_text
 
 
-class Code(str):
+class Verbatim(str):
     """Text that stands in a call as it is."""
 
 
@@ -21,7 +21,7 @@ def call(function: str, *arguments: Any, **keywords: Any) -> str:
 
 def literal(value: Any) -> str:
     """A value as code. Dates become text, which every option takes in their place."""
-    if isinstance(value, Code):
+    if isinstance(value, Verbatim):
         return str(value)
     if isinstance(value, np.generic) and value.dtype.kind not in "Mm":
         value = value.item()

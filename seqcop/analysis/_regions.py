@@ -18,7 +18,7 @@ from seqcop.execution._stages import Stage, apply
 from seqcop.panel._periods import months_of
 from seqcop.stability._blocks import row_blocks
 from seqcop.stability._course import COURSES, UNCLEAR, course_of
-from seqcop.stability._field import Verdict, over_cells
+from seqcop.stability._field import FieldVerdict, over_cells
 from seqcop.stability._levelled import levelled_influences
 from seqcop.stability._links import all_pairs
 from seqcop.stability._maps import Region
@@ -109,7 +109,7 @@ def described_regions(
     return variables
 
 
-def _regions(verdict: Verdict) -> list[Region]:
+def _regions(verdict: FieldVerdict) -> list[Region]:
     return verdict.regions
 
 

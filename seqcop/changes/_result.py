@@ -42,7 +42,7 @@ TEST_FIELDS = CHANGE_FIELDS | by_name(
 )
 
 
-class Description(NamedTuple):
+class Descriptives(NamedTuple):
     """Numbers that sum up some rows whatever the target, and their names."""
 
     names: tuple[str, ...]
@@ -68,8 +68,8 @@ def _medians_and_iqrs(block: RankedBlock, starts: Floats, stops: Floats) -> Floa
     return np.array([median, high - low])
 
 
-TAUS = Description(("tau", "tau_b"), RankedSeries.taus, RankedBlock.taus)
-QUARTILES = Description(("median", "iqr"), _median_and_iqr, _medians_and_iqrs)
+TAUS = Descriptives(("tau", "tau_b"), RankedSeries.taus, RankedBlock.taus)
+QUARTILES = Descriptives(("median", "iqr"), _median_and_iqr, _medians_and_iqrs)
 
 
 def cheaper_tests(settings: CusumSettings, n: int, cell_count: int) -> str:
@@ -101,7 +101,7 @@ def lazy_test(
     seed: int,
     compute: bool,
     progress: bool | None,
-    description: Description = TAUS,
+    descriptives: Descriptives = TAUS,
     streams: Integers | None = None,
 ) -> tuple[xr.Dataset, Cells]:
     n, d, count = panel.n, panel.d, settings.resampling.count
@@ -114,15 +114,15 @@ def lazy_test(
     cells = Cells(panel, assumptions, seed, seconds, size, streams, **running)
     announce_if_long(seconds * cells.count, cheaper_tests(settings, n, cells.count))
     if whole:
-        found = cells.map("test", partial(_of_block, settings, description, panel.maskable))
+        found = cells.map("test", partial(_of_block, settings, descriptives, panel.maskable))
         nulls = None
     else:
         outcome, nulls = cusum_outcomes(cells, settings, lazy=panel.is_lazy or not compute)
         found = cells.each(
-            "read", partial(_of_series, settings, description, panel.maskable), outcome
+            "read", partial(_of_series, settings, descriptives, panel.maskable), outcome
         )
     sizes = {"split": len(positions), "target": len(settings.targets), "replicate": count}
-    variables = cells.variables(found, _fields(settings, description), sizes)
+    variables = cells.variables(found, _fields(settings, descriptives), sizes)
     if nulls is not None:
         variables["null_distribution"].data = nulls
     coords = split_coords(panel, positions)
@@ -144,12 +144,12 @@ def split_coords(panel: Panel, positions: Integers) -> dict[str, Any]:
     }
 
 
-def _fields(settings: CusumSettings, description: Description) -> list[Field]:
+def _fields(settings: CusumSettings, descriptives: Descriptives) -> list[Field]:
     """Those that a test with these settings has."""
     estimates = [f"estimate_{side}" for side in SIDES]
     names = ["statistic", "pvalue", "changepoint", "n_before", "n_obs", "bandwidth"]
     names += ["long_run_variance"] * (settings.method == "asymptotic")
-    names += [f"{name}_{side}" for side in SIDES for name in description.names]
+    names += [f"{name}_{side}" for side in SIDES for name in descriptives.names]
     names += estimates * (settings.targets[0].is_number and not settings.weights)
     names += ["cusum", *["null_distribution"] * bool(settings.resampling.count)]
     if settings.weights:
@@ -175,7 +175,7 @@ def _no_split(rows: int) -> ValueError:
 
 
 def _of_block(
-    settings: CusumSettings, description: Description, maskable: bool, block: Block
+    settings: CusumSettings, descriptives: Descriptives, maskable: bool, block: Block
 ) -> dict[str, Floats]:
     ranked = block.ranked
     found = run_on_block(settings, ranked)
@@ -183,14 +183,14 @@ def _of_block(
     if not maskable and (unsplit := block.usable & np.isnan(k)).any():
         raise _no_split(ranked.n[unsplit][0])
     for side, rows in zip(SIDES, [(0 * k, k), (k, ranked.n)], strict=True):
-        numbers = zip(description.names, description.of_block(ranked, *rows), strict=True)
+        numbers = zip(descriptives.names, descriptives.of_block(ranked, *rows), strict=True)
         found |= {f"{name}_{side}": values for name, values in numbers}
     return found
 
 
 def _of_series(
     settings: CusumSettings,
-    description: Description,
+    descriptives: Descriptives,
     maskable: bool,
     series: RankedSeries,
     outcome: Outcome | None,
@@ -213,7 +213,7 @@ def _of_series(
         "null_distribution": _padded(outcome.null_distribution, count),
     }
     for side, rows in zip(SIDES, [(0, k), (k, series.n)], strict=True):
-        numbers = zip(description.names, description.of(series, *rows), strict=True)
+        numbers = zip(descriptives.names, descriptives.of(series, *rows), strict=True)
         found |= {f"{name}_{side}": number for name, number in numbers}
     if settings.weights or settings.targets[0].is_number:
         splits = [path.n_before for path in outcome.paths]

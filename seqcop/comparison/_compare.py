@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from seqcop.changes._options import cusum_settings, target_attrs
-from seqcop.comparison._evidence import Evidence, Question, answers, evidence_of
+from seqcop.comparison._evidence import GroupSums, Question, answers, evidence_of
 from seqcop.comparison._gaps import LONGEST_JACKKNIFED, bins_of
 from seqcop.comparison._groups import CELLS, ROWS, answered, labelled_answers
 from seqcop.comparison._samples import Samples, Splitter, samples_of
@@ -219,7 +219,7 @@ def _evidence(
     block: Block,
     weights: Floats,
     groups: Integers,
-) -> Evidence:
+) -> GroupSums:
     return evidence_of(question, split(block), weights, groups, pooled)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqcop.comparison._gaps import Bins, Gap, gaps_of, reported
+from seqcop.comparison._gaps import DateBins, Gap, gaps_of, reported
 from seqcop.comparison._samples import status_of
 from seqcop.core._types import Floats, Integers
 from seqcop.core.machine._slices import slices_of
@@ -30,10 +30,10 @@ class Question(NamedTuple):
     confidence_level: float
     replicates: int
     seed: int
-    bins: Bins
+    bins: DateBins
 
 
-class Evidence(NamedTuple):
+class GroupSums(NamedTuple):
     """Weighted sums over each group's cells, along a first axis of groups. They add up."""
 
     gaps: list[Gap]
@@ -41,8 +41,8 @@ class Evidence(NamedTuple):
     totals: Floats  # (group, 6): the weight, cells, and each sample's rows and tau
     status: Integers  # the least of any cell
 
-    def plus(self, other: "Evidence") -> "Evidence":
-        return Evidence(
+    def plus(self, other: "GroupSums") -> "GroupSums":
+        return GroupSums(
             [Gap(*map(np.add, *pair)) for pair in zip(self.gaps, other.gaps, strict=True)],
             list(map(np.add, self.products, other.products)),
             self.totals + other.totals,
@@ -52,12 +52,12 @@ class Evidence(NamedTuple):
 
 def evidence_of(
     question: Question, parts: list[RankedBlock], weights: Floats, groups: Integers, pooled: bool
-) -> Evidence:
+) -> GroupSums:
     """`groups` numbers each cell's group, from 0."""
     count, bins, status = groups.max() + 1, question.bins.size, status_of(parts)
     sizes = [len(target.grid(parts[0].ranks[0])) for target in question.targets]
     shapes = [[(2, size), (2, size), (2, bins, size), (bins,)] for size in sizes]
-    found = Evidence(
+    found = GroupSums(
         [Gap(*(np.zeros((count, *shape)) for shape in each)) for each in shapes],
         [np.zeros((count, bins, bins)) for _ in sizes if pooled],
         np.zeros((count, 6)),
@@ -94,7 +94,7 @@ def signs_of(bins: int, count: int, seed: int) -> Floats:
     return np.vstack([np.ones(bins), drawn.T])
 
 
-def answers(question: Question, evidence: Evidence) -> dict[str, Any]:
+def answers(question: Question, evidence: GroupSums) -> dict[str, Any]:
     """The fields of each group."""
     weight = np.where(evidence.totals[:, 0] > 0, evidence.totals[:, 0], np.nan)
     gaps = [Gap(*((sums.T / weight).T for sums in gap)) for gap in evidence.gaps]

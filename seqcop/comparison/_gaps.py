@@ -25,7 +25,7 @@ _SHUFFLES = 256
 _BELOW_ONE = 1 - 1e-6
 
 
-class Bins(NamedTuple):
+class DateBins(NamedTuple):
     """Each sample's rows' `places` among the dates, and their bins. `are_given` by the user."""
 
     places: Sequence[Integers]
@@ -34,13 +34,13 @@ class Bins(NamedTuple):
     are_given: bool
 
 
-def bins_of(places: Sequence[Integers], length: int | None) -> Bins:
+def bins_of(places: Sequence[Integers], length: int | None) -> DateBins:
     """Of at least `length` rows of a sample, however its dates lie among the other's."""
     widths = np.zeros(max(each.max() for each in places) + 1)
     for each in places:
         widths[each] = np.maximum(widths[each], min(1 / (length or 1), MOST_BINS / len(each)))
     numbers = (widths.cumsum() - widths / 2).astype(np.intp)
-    return Bins(places, [numbers[each] for each in places], numbers[-1] + 1, length is not None)
+    return DateBins(places, [numbers[each] for each in places], numbers[-1] + 1, length is not None)
 
 
 class Gap(NamedTuple):
@@ -77,7 +77,9 @@ def reported(target: Any, values: Floats, m: int) -> Floats:
     return np.tanh(values) if _has_bounds(target, -1, 1) else target.on_reported_scale(values, m)
 
 
-def gaps_of(targets: Sequence[BaseTarget], pair: Sequence[RankedSeries], bins: Bins) -> list[Gap]:
+def gaps_of(
+    targets: Sequence[BaseTarget], pair: Sequence[RankedSeries], bins: DateBins
+) -> list[Gap]:
     """Of one cell, for each target."""
     lengths = np.array([series.n for series in pair])
     members = [at[series.rows] for at, series in zip(bins.numbers, pair, strict=True)]

@@ -11,7 +11,7 @@ import numpy as np
 from seqcop.core._types import Floats, Integers
 from seqcop.core.ranks._series import RankedSeries, complete_rows, rank_series
 from seqcop.monitoring._detector import MonitorSettings
-from seqcop.monitoring._forward_shocks import Preparation
+from seqcop.monitoring._forward_shocks import Relearning
 from seqcop.monitoring._options import Request
 from seqcop.monitoring._threshold import Bootstrap
 from seqcop.monitoring._watch import Fields, learn, watch
@@ -33,7 +33,7 @@ class Chain:
     """A task's function. `preparation` is that of the later watches; `room` is for the alarms."""
 
     request: Request
-    preparation: Preparation | None
+    preparation: Relearning | None
     room: int
 
     def __call__(

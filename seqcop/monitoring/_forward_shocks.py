@@ -39,7 +39,7 @@ _FIELDS = (
 _FEWEST_MONTHS = 24  # in fewer, a change would pass for a season
 
 
-class Preparation(NamedTuple):
+class Relearning(NamedTuple):
     """What the later watches of a restarting monitor share. `months` as in `_steadied`."""
 
     options: FitOptions
@@ -55,7 +55,7 @@ class Preparation(NamedTuple):
         return _steadied(months, slice(regime - first, start - first), found)["watched"][0]
 
 
-class Shocks(NamedTuple):
+class ForwardShocks(NamedTuple):
     """Each array is (cells..., its own axis, margin). Unprepared rows have only the `watched`.
 
     These differ from the `values` in a cell whose dependence is `seasonal`.
@@ -68,7 +68,7 @@ class Shocks(NamedTuple):
     state: Any = None
     seasonal: Any = None
     clock: str = ""
-    later: Preparation | None = None
+    later: Relearning | None = None
 
 
 def first_rows(panel: Panel, count: int) -> Panel:
@@ -91,10 +91,10 @@ def _values_of(panel: Panel, assumptions: Assumptions | None) -> tuple[Cells, St
     return cells, cells.map("values", attrgetter("values"))
 
 
-def forward_shocks(panel: Panel, request: Request, m: int, past: Past) -> Shocks:
+def forward_shocks(panel: Panel, request: Request, m: int, past: Past) -> ForwardShocks:
     """The shocks of the first watch, which learns from m rows. Those of the `past` are kept."""
     if request.preparation is None:
-        return Shocks(panel.values)
+        return ForwardShocks(panel.values)
     labels, panel = panel.labels, first_rows(panel, m + request.settings.horizon)
     (cells, step), later = _values_of(panel, None), None
     sizes = {"time": panel.n, "margin": panel.d, "parameter": MODEL_SIZE, "memory": STATE_SIZE}
@@ -109,13 +109,13 @@ def forward_shocks(panel: Panel, request: Request, m: int, past: Past) -> Shocks
         calendars = clock.calendar(panel.labels[:m]), clock.calendar(panel.labels[m:], m)
         task = partial(_fitted, options, *calendars)
         if request.restart:  # the known breaks lie in the first learning rows
-            later = Preparation(options._replace(breaks=()), clock.calendar(labels), months)
+            later = Relearning(options._replace(breaks=()), clock.calendar(labels), months)
     step = applied_to("shocks", task, step, *map(cells.given, earlier))
     step = applied_to("steadied", partial(_steadied, months, slice(m)), step)
     found = [cells.array(step, field, sizes) for field in _FIELDS]
     if cells.is_lazy and not panel.is_lazy:
         found = list(run(*found, description="prepare"))
-    return Shocks._make([*found, json.dumps(clock), later])
+    return ForwardShocks._make([*found, json.dumps(clock), later])
 
 
 def _fitted(

@@ -17,7 +17,7 @@ from seqcop.execution._scheduler import announce_if_long
 from seqcop.execution._stages import Stage
 from seqcop.monitoring._chain import Chain
 from seqcop.monitoring._detector import MonitorSettings
-from seqcop.monitoring._forward_shocks import Shocks, first_rows
+from seqcop.monitoring._forward_shocks import ForwardShocks, first_rows
 from seqcop.monitoring._history import Past
 from seqcop.monitoring._learning import screened_learning
 from seqcop.monitoring._options import Request
@@ -32,7 +32,7 @@ _UPDATE_SECONDS = 0.02
 
 
 def learning_cells(
-    panel: Panel, shocks: Shocks, m: int, request: Request, past: Past, **running: Any
+    panel: Panel, shocks: ForwardShocks, m: int, request: Request, past: Past, **running: Any
 ) -> Cells:
     """The shocks of the m learning rows, which only a new monitor has to screen."""
     learning = first_rows(replace(panel, values=shocks.watched), m)
@@ -57,7 +57,7 @@ def _threshold_seconds(settings: MonitorSettings, m: int, d: int) -> float:
     return 2e-8 * visits * d * len(settings.targets) * settings.n_resamples
 
 
-def followed(cells: Cells, chain: Chain, panel: Panel, shocks: Shocks, past: Past) -> Stage:
+def followed(cells: Cells, chain: Chain, panel: Panel, shocks: ForwardShocks, past: Past) -> Stage:
     """Each cell's fields of the result."""
     dims = cells.panel.cell_dims
     known = _given(cells, past.learned(dims)) if past.rows else _learned(cells, chain.request)

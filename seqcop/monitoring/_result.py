@@ -9,7 +9,7 @@ from seqcop.execution._executor import Cells, Field
 from seqcop.execution._results import labelled, provenance
 from seqcop.execution._stages import Stage
 from seqcop.monitoring._detector import MonitorSettings
-from seqcop.monitoring._forward_shocks import Shocks
+from seqcop.monitoring._forward_shocks import ForwardShocks
 from seqcop.monitoring._history import OF_AN_ALARM, PLURALS
 from seqcop.monitoring._options import Request
 from seqcop.panel._labels import label_text, labels_at
@@ -106,7 +106,7 @@ def _local(label: Any) -> Any:
 
 
 def monitor_result(
-    cells: Cells, request: Request, panel: Panel, shocks: Shocks, watched: Stage, room: int
+    cells: Cells, request: Request, panel: Panel, shocks: ForwardShocks, watched: Stage, room: int
 ) -> xr.Dataset:
     """`cells` hold the learning rows, and `panel` all the rows. `room` is for the alarms."""
     settings, m = request.settings, cells.panel.n
@@ -133,7 +133,7 @@ def monitor_result(
     return _in_chunks(result, dict(variables["threshold"].chunksizes)) if panel.is_lazy else result
 
 
-def _state(panel: Panel, shocks: Shocks, request: Request) -> dict[str, Any]:
+def _state(panel: Panel, shocks: ForwardShocks, request: Request) -> dict[str, Any]:
     """What pairs share. Later watches are prepared afresh, from the values."""
     goes_on = shocks.model is not None and not request.restart
     prepared = (shocks.values, shocks.model, shocks.state) if goes_on else ()

@@ -40,7 +40,7 @@ _REGION_PVALUE = Field("region_pvalue", "p-value of a change somewhere in the ce
 _SECONDS = 5e-9  # for one cell of one map
 
 
-class Verdict(NamedTuple):
+class FieldVerdict(NamedTuple):
     """The field's p-value, each cell's adjusted one, and the regions from the largest on."""
 
     pvalue: float
@@ -49,7 +49,7 @@ class Verdict(NamedTuple):
 
 
 class FieldTest(NamedTuple):
-    """A stage that holds the `Verdict`, and the result's variables."""
+    """A stage that holds the `FieldVerdict`, and the result's variables."""
 
     verdict: Stage
     variables: dict[str, xr.Variable]
@@ -172,20 +172,20 @@ def _replicated(seed: int, maps: Maps, numbers: Integers) -> list[Floats]:
     return [replicated(maps, draw_permutations(bins, wanted, seed, 0))]
 
 
-def _verdict(level: float, maps: Maps, replicates: list[Floats], pvalues: Floats) -> Verdict:
+def _verdict(level: float, maps: Maps, replicates: list[Floats], pvalues: Floats) -> FieldVerdict:
     each = adjusted(np.ravel(pvalues))
     if not replicates:
-        return Verdict(np.fmin.reduce(each), each, [])
+        return FieldVerdict(np.fmin.reduce(each), each, [])
     null = Null(maps, np.concatenate(replicates, axis=-1))
     of_maps = null.pvalues(null.observed).min() / (1 - CELLS_SHARE)
     pvalue = min(np.fmin(of_maps, np.fmin.reduce(each) / CELLS_SHARE), 1.0)
     if pvalue > level:
-        return Verdict(pvalue, np.maximum(each, pvalue) if (each <= level).any() else each, [])
+        return FieldVerdict(pvalue, np.maximum(each, pvalue) if (each <= level).any() else each, [])
     regions = regions_of(maps, null, level)
-    return Verdict(pvalue, each, sorted(regions, key=lambda region: -len(region.cells)))
+    return FieldVerdict(pvalue, each, sorted(regions, key=lambda region: -len(region.cells)))
 
 
-def _fields(verdict: Verdict) -> dict[str, Any]:
+def _fields(verdict: FieldVerdict) -> dict[str, Any]:
     numbers, pvalues = np.zeros_like(verdict.adjusted), np.full_like(verdict.adjusted, np.nan)
     for number, region in enumerate(verdict.regions, 1):
         numbers[region.cells], pvalues[region.cells] = number, max(region.pvalue, verdict.pvalue)

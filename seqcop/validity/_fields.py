@@ -18,7 +18,7 @@ _LEVEL, _FIRST_YEAR, _USUAL_RESAMPLES = 0.05, 1951, 1000
 _MEASURES = ["any finding", "region", "cells found", "cells outside", "date covered", "any cell"]
 
 
-class Grid(NamedTuple):
+class MapDesign(NamedTuple):
     """A square of cells whose correlation is -0.2, and `later` in a square `patch` of them.
 
     Noise is smoothed over a `reach` of cells: 1 correlates neighbours by 0.78, and 3 by 0.97. Raw
@@ -36,16 +36,16 @@ class Grid(NamedTuple):
 
 
 _DESIGNS = {
-    "independent cells": Grid(),
-    "correlated cells": Grid(reach=3),
-    "raw, independent cells": Grid(raw=True),
-    "raw months, independent cells": Grid(10, 0, 20, raw=True, monthly=True),
-    "raw months, correlated cells": Grid(10, 3, 20, raw=True, monthly=True),
-    "region, independent cells": Grid(24, patch=10),
-    "region, correlated cells": Grid(24, 1, patch=10),
-    "region, smoother cells": Grid(24, 1.5, patch=10),
-    "small region": Grid(24, 1, patch=4, later=-0.9),
-    "episode": Grid(24, 1, patch=10, later=-0.8, lasts=14),
+    "independent cells": MapDesign(),
+    "correlated cells": MapDesign(reach=3),
+    "raw, independent cells": MapDesign(raw=True),
+    "raw months, independent cells": MapDesign(10, 0, 20, raw=True, monthly=True),
+    "raw months, correlated cells": MapDesign(10, 3, 20, raw=True, monthly=True),
+    "region, independent cells": MapDesign(24, patch=10),
+    "region, correlated cells": MapDesign(24, 1, patch=10),
+    "region, smoother cells": MapDesign(24, 1.5, patch=10),
+    "small region": MapDesign(24, 1, patch=4, later=-0.9),
+    "episode": MapDesign(24, 1, patch=10, later=-0.8, lasts=14),
 }
 
 
@@ -57,7 +57,7 @@ class GridSample(Sample):
     inside: Flags | None = None
 
 
-def grid_sample(design: Grid, rng: np.random.Generator) -> GridSample:
+def grid_sample(design: MapDesign, rng: np.random.Generator) -> GridSample:
     from scipy.ndimage import gaussian_filter  # slow to import
     from scipy.signal import lfilter
 

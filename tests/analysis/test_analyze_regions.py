@@ -19,7 +19,7 @@ from seqcop.panel._panel import as_panel
 from seqcop.stability._levelled import _regression, levelled_influences
 from seqcop.stability._maps import Scheme, maps_of
 from seqcop.stability._scores import normal_scores
-from seqcop.validity._fields import Grid, grid_sample
+from seqcop.validity._fields import MapDesign, grid_sample
 
 QUICK = {"prepare": None, "n_resamples": 256, "rng": 0}
 CHANGE = np.datetime64("1986-01-01")
@@ -27,7 +27,7 @@ CHANGE = np.datetime64("1986-01-01")
 
 def grid(seed=0, **design):
     design = {"side": 12, "patch": 5, "later": -0.85} | design
-    sample = grid_sample(Grid(**design), np.random.default_rng(seed))
+    sample = grid_sample(MapDesign(**design), np.random.default_rng(seed))
     return sample.data, sample.inside
 
 

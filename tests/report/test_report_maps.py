@@ -10,14 +10,14 @@ from presented import grid as few_cells
 
 import seqcop
 from seqcop.report.words._regions import in_strength
-from seqcop.validity._fields import Grid, grid_sample
+from seqcop.validity._fields import MapDesign, grid_sample
 
 matplotlib.use("agg")
 
 
 @cache
 def result():
-    x = grid_sample(Grid(patch=5, later=-0.9), np.random.default_rng(0)).data
+    x = grid_sample(MapDesign(patch=5, later=-0.9), np.random.default_rng(0)).data
     return seqcop.analyze(x, prepare=None, n_resamples=256, rng=0)
 
 

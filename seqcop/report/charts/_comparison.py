@@ -11,7 +11,7 @@ from seqcop.report._parts import HALF, Axes, Chart, Sheet
 from seqcop.report._reading import cell_dims, significant
 from seqcop.report._text import capitalised, interval_name, name, pvalue_text
 from seqcop.report.charts._drawing import INK, colour, empty_sheet, signed
-from seqcop.report.charts._fields import Field, map_sheet
+from seqcop.report.charts._fields import Layer, map_sheet
 from seqcop.report.charts._ranks import Stretch, copula_moves, rank_charts
 from seqcop.report.words._comparison import about, short_names
 from seqcop.report.words._joint import CAUSE_NAMES, event_name
@@ -71,7 +71,7 @@ def _draw_difference(result: xr.Dataset, panel: Axes) -> None:
             panel.plot(shown, 2, marker, color=INK, alpha=0.45, ms=9)
 
 
-def _compared_fields(level: float, result: xr.Dataset) -> dict[str, Field]:
+def _compared_fields(level: float, result: xr.Dataset) -> dict[str, Layer]:
     masked, found, measure = (
         result["pvalue"].isnull(),
         significant(result, level),
@@ -85,12 +85,12 @@ def _compared_fields(level: float, result: xr.Dataset) -> dict[str, Field]:
     del shared["alpha"]
     names = short_names(result)
     fields = {
-        f"{names[1]} less {names[0]}": Field(
+        f"{names[1]} less {names[0]}": Layer(
             result["difference"], "difference", masked, found, style, regions=regions
         )
     }
     for i, label in enumerate(names):
-        fields[label] = Field(result["estimate"].isel(sample=i), measure, masked, style=shared)
+        fields[label] = Layer(result["estimate"].isel(sample=i), measure, masked, style=shared)
     return fields
 
 
@@ -127,17 +127,17 @@ def _draw_percents(
     panel.set_xlabel(unit)
 
 
-def _joint_fields(result: xr.Dataset) -> dict[str, Field]:
+def _joint_fields(result: xr.Dataset) -> dict[str, Layer]:
     masked, chances = result["status"] > 0, 100 * result["probability"]
     style = {"cmap": "YlOrBr", "vmin": 0, "vmax": max(float(chances.fillna(0).max()), 1e-9)}
     fields = {
-        label: Field(chances.isel(sample=i), "% of rows", masked, style=style)
+        label: Layer(chances.isel(sample=i), "% of rows", masked, style=style)
         for i, label in enumerate(short_names(result))
     }
     for cause in ("margins", "dependence") if "change" in result else ():
         moves = 100 * result["change"].sel(cause=cause)
         style = {key: value for key, value in signed(moves, False).items() if key != "alpha"}
-        fields[f"change {CAUSE_NAMES[cause]}"] = Field(
+        fields[f"change {CAUSE_NAMES[cause]}"] = Layer(
             moves, "percentage points", masked, style=style
         )
     return fields

@@ -11,7 +11,7 @@ from seqcop.report._reading import cell_dims, ranks_of, series_names, significan
 from seqcop.report._text import capitalised, interval_name, pvalue_text
 from seqcop.report.charts._changes import heading
 from seqcop.report.charts._drawing import COLOURS, empty_sheet, legend, signed
-from seqcop.report.charts._fields import Field, map_sheet
+from seqcop.report.charts._fields import Layer, map_sheet
 from seqcop.report.charts._regimes import draw_path, draw_rolling
 from seqcop.report.charts._timeline import Timeline, timeline_on
 from seqcop.report.words._courses import VERBS, covariate, per
@@ -38,14 +38,14 @@ def _draw_path(result: xr.Dataset, panel: Axes) -> None:
     legend(panel)
 
 
-def _path_fields(result: xr.Dataset) -> dict[str, Field]:
+def _path_fields(result: xr.Dataset) -> dict[str, Layer]:
     masked, move = result["path_first"].isnull(), result["path_last"] - result["path_first"]
     chance = 1 - result["chance_by_course"].sel(kind="steady", drop=True)
     label = tau_name(result)
     return {
-        f"change in {label}": Field(move, "last less first", masked, style=signed(move, True)),
-        "its range": Field(result["path_max"] - result["path_min"], "highest less lowest", masked),
-        "chance of any change": Field(chance, "chance", masked, style={"vmin": 0, "vmax": 1}),
+        f"change in {label}": Layer(move, "last less first", masked, style=signed(move, True)),
+        "its range": Layer(result["path_max"] - result["path_min"], "highest less lowest", masked),
+        "chance of any change": Layer(chance, "chance", masked, style={"vmin": 0, "vmax": 1}),
     }
 
 
@@ -60,12 +60,12 @@ def trend(result: xr.Dataset, level: float) -> Sheet:
     return Sheet([[Chart(title, partial(_draw_trend, result))]])
 
 
-def _slope_fields(result: xr.Dataset) -> dict[str, Field]:
+def _slope_fields(result: xr.Dataset) -> dict[str, Layer]:
     slope, found, masked = result["slope"], result["significant"], result["pvalue"].isnull()
     style = signed(slope, False, bool(found.any()))
     return {
-        f"slope of {tau_name(result)}": Field(slope, per(result), masked, found, style),
-        f"length of the {interval_name(result)}": Field(
+        f"slope of {tau_name(result)}": Layer(slope, per(result), masked, found, style),
+        f"length of the {interval_name(result)}": Layer(
             result["high"] - result["low"], per(result), masked
         ),
     }

@@ -11,7 +11,7 @@ from seqcop.report._reading import cell_dims, flags_of, loaded, only_variable, t
 from seqcop.report._text import counted, interval_name, listing, margin_names, name
 from seqcop.report.charts._changes import heading
 from seqcop.report.charts._drawing import ALERT, COLOURS, colour, empty_sheet, legend
-from seqcop.report.charts._fields import Field, map_sheet
+from seqcop.report.charts._fields import Layer, map_sheet
 from seqcop.report.charts._timeline import timeline_on
 from seqcop.report.words._estimates import statistic_name
 from seqcop.report.words._provenance import STEP_NAMES
@@ -32,11 +32,11 @@ def bootstrap(result: xr.Dataset, level: float) -> Sheet:
     return Sheet(rows, f"Smooth bootstrap: {title}")
 
 
-def _interval_fields(result: xr.Dataset) -> dict[str, Field]:
+def _interval_fields(result: xr.Dataset) -> dict[str, Layer]:
     masked, length = result["estimate"].isnull(), result["high"] - result["low"]
     return {
-        "estimate": Field(result["estimate"], "estimate", masked),
-        f"length of the {interval_name(result)}": Field(length, "length", masked),
+        "estimate": Layer(result["estimate"], "estimate", masked),
+        f"length of the {interval_name(result)}": Layer(length, "length", masked),
     }
 
 
@@ -91,10 +91,10 @@ def _prepared_cells(result: xr.Dataset) -> Sheet:
     taken = [step for step, count in counts.items() if count.any()] or list(counts)[:1]
     style = {"cmap": "Blues", "vmin": 0, "vmax": removed.sizes["margin"]}
 
-    def fields(part: xr.Dataset) -> dict[str, Field]:
+    def fields(part: xr.Dataset) -> dict[str, Layer]:
         masked = part["status"] > 0
         return {
-            STEP_NAMES[step]: Field(part[step], "series", masked, style=style) for step in taken
+            STEP_NAMES[step]: Layer(part[step], "series", masked, style=style) for step in taken
         }
 
     return map_sheet(cells, "What was removed, from how many series", fields, cells["status"])
@@ -128,9 +128,9 @@ def _draw_multipliers(values: xr.DataArray, panel: Axes) -> None:
 
 
 def bandwidths(result: xr.Dataset, level: float) -> Sheet:
-    def fields(part: xr.Dataset) -> dict[str, Field]:
+    def fields(part: xr.Dataset) -> dict[str, Layer]:
         widths = only_variable(part)
-        return {"multiplier bandwidth": Field(widths, "bandwidth", widths.isnull())}
+        return {"multiplier bandwidth": Layer(widths, "bandwidth", widths.isnull())}
 
     result = loaded(result)
     if not cell_dims(result):

@@ -28,7 +28,7 @@ _MOST_FACETS, _MOST_NAMES, _MOST_RINGS = 6, 40, 20
 
 
 @dataclass(frozen=True)
-class Field:
+class Layer:
     values: xr.DataArray
     label: str  # of the scale
     masked: xr.DataArray
@@ -155,7 +155,7 @@ def _is_listed(values: xr.DataArray) -> bool:
 def map_sheet(
     result: xr.Dataset,
     title: str,
-    fields: Callable[[xr.Dataset], dict[str, Field]],
+    fields: Callable[[xr.Dataset], dict[str, Layer]],
     rank: xr.DataArray,
 ) -> Sheet:
     """A row of titled `fields` for each pair, margin or further dimension of `rank`.

@@ -9,7 +9,7 @@ from seqcop.report._parts import Sheet, Verdict
 from seqcop.report._reading import Measure, measures, significant, smallest_pvalue, unit
 from seqcop.report._text import capitalised, counted, interval_name
 from seqcop.report.charts._drawing import signed
-from seqcop.report.charts._fields import Field, map_sheet
+from seqcop.report.charts._fields import Layer, map_sheet
 from seqcop.report.charts._timeline import Timeline
 from seqcop.report.words._phrases import at_date, false_discovery_rate, subject
 from seqcop.report.words._regions import of_field, regions_in
@@ -29,7 +29,7 @@ def tests(result: xr.Dataset, level: float) -> Sheet:
     return map_sheet(result, title, _test_fields, shown)
 
 
-def _test_fields(result: xr.Dataset) -> dict[str, Field]:
+def _test_fields(result: xr.Dataset) -> dict[str, Layer]:
     """In a region, a cell's change and date are those of the region's main change."""
     pvalue, found, regions = result["pvalue"], result["significant"], regions_in(result)
     inside = result.get("region_changepoint", xr.full_like(pvalue, np.nan)).notnull()
@@ -42,11 +42,11 @@ def _test_fields(result: xr.Dataset) -> dict[str, Field]:
         title = f"change in {measure.label}" + ("" if is_any else "; none is significant")
         label = _meaning(_overall(result, measure), found | inside) if measure.is_tau else _MOVE
         style = signed(move, measure.is_tau, is_any)
-        fields[title] = Field(move, label, masked, found, style, regions=regions)
+        fields[title] = Layer(move, label, masked, found, style, regions=regions)
     for measure in [each for each in measures(result) if each.is_tau][:1]:
         tau = _overall(result, measure)
         style = {key: value for key, value in signed(tau, True).items() if key != "alpha"}
-        fields[f"{measure.label} over the whole record"] = Field(
+        fields[f"{measure.label} over the whole record"] = Layer(
             tau, "tau", masked, None, style, regions=regions
         )
     if "at" not in result.attrs and result["any_found"] and {"changepoint", "start"} & {*result}:
@@ -58,7 +58,7 @@ def _test_fields(result: xr.Dataset) -> dict[str, Field]:
         fields[f"date of the {what}, where significant"] = replace(dates, regions=regions)
     floor = smallest_pvalue(result) or 1e-6
     style = {"norm": "log", "cmap": "magma", "vmin": floor, "vmax": 1}
-    fields["p-value, unadjusted"] = Field(
+    fields["p-value, unadjusted"] = Layer(
         pvalue.clip(floor), "p-value", masked, found, style, regions=regions
     )
     return fields
@@ -83,7 +83,7 @@ def _meaning(taus: xr.DataArray, found: xr.DataArray) -> str:
 
 def date_field(
     result: xr.Dataset, labels: xr.DataArray, shown: xr.DataArray, masked: xr.DataArray, notice: str
-) -> Field:
+) -> Layer:
     timeline = Timeline(labels)
     places = shown.copy(data=timeline(labels))
     scaled = places.where(shown) if np.unique(places.values[shown.values]).size > 1 else places
@@ -94,7 +94,7 @@ def date_field(
         limits = {"vmin": low - room, "vmax": high + room}
     label = "row" if result.attrs["time_labels"] == "rows" else ""
     notice = "" if masked.all() else notice
-    return Field(places.where(shown), label, masked, None, limits, timeline, notice)
+    return Layer(places.where(shown), label, masked, None, limits, timeline, notice)
 
 
 def segments(result: xr.Dataset) -> Sheet:
@@ -102,7 +102,7 @@ def segments(result: xr.Dataset) -> Sheet:
     return map_sheet(result, title, _segment_fields, result["n_segments"] > 1)
 
 
-def _segment_fields(result: xr.Dataset) -> dict[str, Field]:
+def _segment_fields(result: xr.Dataset) -> dict[str, Layer]:
     changes = result["n_segments"].where(result["n_segments"] > 0) - 1
     masked, second = changes.isnull(), result.isel(segment=min(1, result.sizes["segment"] - 1))
     style = {"cmap": "Blues", "vmin": 0, "vmax": max(1, int(result["n_segments"].max()) - 1)}
@@ -111,9 +111,9 @@ def _segment_fields(result: xr.Dataset) -> dict[str, Field]:
     move = (last - values.isel(segment=0, drop=True)).where(changes > 0)
     notice = "no significant change"
     return {
-        "number of changes": Field(changes, "changes", masked, style=style),
+        "number of changes": Layer(changes, "changes", masked, style=style),
         "first change": date_field(result, second["start"], changes > 0, masked, notice),
-        f"change in {label}": Field(
+        f"change in {label}": Layer(
             move,
             "last regime less first",
             masked,
@@ -128,7 +128,7 @@ def locations(result: xr.Dataset) -> Sheet:
     return map_sheet(result, title, _location_fields, result["n_before"].notnull())
 
 
-def _location_fields(result: xr.Dataset) -> dict[str, Field]:
+def _location_fields(result: xr.Dataset) -> dict[str, Layer]:
     masked, interval = result["n_before"].isnull(), interval_name(result)
     titles = {"changepoint": "date", "low": f"{interval}, from", "high": f"{interval}, to"}
     return {

@@ -19,7 +19,7 @@ from seqcop.report.charts._drawing import (
     legend,
     say,
 )
-from seqcop.report.charts._fields import Field, map_sheet
+from seqcop.report.charts._fields import Layer, map_sheet
 from seqcop.report.charts._maps import date_field
 from seqcop.report.charts._timeline import timeline_on
 from seqcop.report.words._maps import cell_name
@@ -102,7 +102,7 @@ def _root(values: np.ndarray) -> np.ndarray:
     return np.sign(values) * np.sqrt(np.abs(values))
 
 
-def _fields(result: xr.Dataset) -> dict[str, Field]:
+def _fields(result: xr.Dataset) -> dict[str, Layer]:
     alarmed, masked = result["alarmed"].astype(bool), result["threshold"].isnull()
     label, (before, after) = measures(result)[0]
     limit = np.nanmax([*abs(after - before).values.ravel(), 1e-12])
@@ -110,10 +110,10 @@ def _fields(result: xr.Dataset) -> dict[str, Field]:
     height = {"cmap": "magma_r", "vmin": 0, "vmax": 2}
     return {
         "date of the alarm": date_field(result, result["alarm"], alarmed, masked, "no alarm"),
-        f"change in {label}": Field(
+        f"change in {label}": Layer(
             after - before, "at the alarm, less before", masked, style=signed, notice="no alarm"
         ),
-        "detector at the last row": Field(
+        "detector at the last row": Layer(
             result["latest"] / result["threshold"], "over its threshold", masked, style=height
         ),
     }
