@@ -14,6 +14,7 @@ from seqcop.core._types import Flags, Floats, Integers, Ranks
 NOTICED = 0.01  # the p-value from which a cycle is reported, and taken out
 MOST_COLUMNS = 8  # each pair is looked at
 _FEWEST_ROWS = 12  # of a season that counts
+_FEWEST_VISITS = 3  # years with that season; in fewer, any change would pass for a cycle
 _SEASON_OF = np.eye(4)[(np.arange(12) + 1) % 12 // 3].T  # (season, month), from DJF
 _STRONGEST = 0.999
 
@@ -48,7 +49,8 @@ def fit_cycle(scores: Floats, months: Integers) -> Cycle:
     excess = squared * counts.sum(axis=1)[:, None] / (normal + 1e-300)
 
     rows = (np.maximum(counts - 1, 0) @ _SEASON_OF.T)[:, None]
-    weights = np.where(rows >= _FEWEST_ROWS, rows - 2, 0)
+    recurs = _visits(is_seen, months)[:, None] >= _FEWEST_VISITS
+    weights = np.where(recurs & (rows >= _FEWEST_ROWS), rows - 2, 0)
     z = np.arctanh(_correlations(*(each @ _SEASON_OF.T for each in sums)))
     z -= (np.vecdot(z, weights) / np.maximum(weights.sum(axis=2), 1))[..., None]
     statistic = (np.vecdot(z**2, weights) / np.maximum(excess, 1)).max(axis=1)
@@ -73,6 +75,13 @@ def centred_by_month(scores: Floats, months: Integers) -> tuple[Floats, Flags]:
     columns = np.where(is_seen[:, None], scores.swapaxes(1, 2), 0.0)
     means = columns @ is_in / np.maximum(is_seen @ is_in, 1)[:, None]
     return columns - means @ is_in.T * is_seen[:, None], is_seen
+
+
+def _visits(is_seen: Flags, months: Integers) -> Floats:
+    """(cells, 4): how often each season comes round with any complete row."""
+    seasons = season_of(months)
+    starts = np.flatnonzero(np.diff(seasons, prepend=-1))
+    return np.logical_or.reduceat(is_seen, starts, axis=1) @ np.eye(4)[seasons[starts]]
 
 
 def _by_years(influences: Floats, is_seen: Flags, months: Integers) -> Floats | float:

@@ -209,6 +209,14 @@ def test_cells_keep_any_name_that_they_could_have(dim):
     assert result.seqcop.table().index.names == [dim]
 
 
+@pytest.mark.parametrize("days", [160, 365, 550, 1100])
+def test_a_step_in_a_few_years_of_days_is_not_taken_for_a_season(days):
+    x = normal_rows(days, tau=np.where(np.arange(days) < 70, 0, 0.7))
+    result = seqcop.analyze(pd.DataFrame(x, pd.date_range("2020", periods=days)), rng=0)
+    assert result["pvalue"] < 0.01 < result["seasonal_pvalue"]
+    assert abs(result["n_obs"][0] - 70) <= 10
+
+
 def test_each_choice_can_be_overridden():
     x = stocks_and_oil("monthly")
     given = {"target": "kendall", "method": "asymptotic", "min_size": 40}
