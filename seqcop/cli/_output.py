@@ -87,6 +87,7 @@ def present(
         blocks = [*findings(kind, brief, level), *_of_margins(margins, level)]
         blocks += [*(remarks(brief, worded) if recalled else []), *method(brief)]
         blocks += [f"{key.capitalize()}: {value}" for key, value in (about or {}).items()]
+        blocks = [worded(block) if isinstance(block, str) else block for block in blocks]
         print(as_text(blocks), flush=True)
     if job.plot:
         _draw(result, Path(job.plot).expanduser(), level)

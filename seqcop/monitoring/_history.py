@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from seqcop.core._checks import shown
-from seqcop.core._diagnostics import Diagnostic
+from seqcop.core._diagnostics import Diagnostic, Message
 from seqcop.core._errors import warn
 from seqcop.core._types import Floats
 from seqcop.execution._scheduler import run
@@ -108,9 +108,10 @@ def checked_previous(previous: Any) -> xr.Dataset:
         )
     attrs = previous.attrs
     if attrs.get("layout") != LAYOUT:
-        raise ValueError(
+        raise _replay(
+            previous,
             f"the earlier monitor is from seqcop {attrs.get('seqcop_version')}, whose state this "
-            f"version cannot continue; {_replay(previous)}"
+            "version cannot continue;",
         )
     sizes = previous.sizes.get("history"), previous.sizes.get("time")
     is_cut = sizes != (attrs["n_rows"], attrs["n_rows"] - attrs["n_learning_rows"])
@@ -119,10 +120,12 @@ def checked_previous(previous: Any) -> xr.Dataset:
     return run(previous, progress=False)[0]
 
 
-def _replay(previous: xr.Dataset) -> str:
+def _replay(previous: xr.Dataset, fault: str) -> ValueError:
+    """The error for a fault that a replay of all the rows would mend."""
     names = "start", "horizon", "target", "level", "seed"
     settings = ", ".join(f"{name} {previous.attrs.get(name)}" for name in names)
-    return f"to replay all the rows, {AFRESH}, with every setting given again ({settings})"
+    text = "{fault} to replay all the rows, {afresh}, with every setting given again ({settings})"
+    return ValueError(Message(text, fault=fault, afresh=AFRESH, settings=settings))
 
 
 def continued(previous: xr.Dataset, panel: Panel) -> tuple[Panel, Past]:
@@ -206,7 +209,7 @@ def _first_repeated(
         ) from None
     except ValueError:
         fault = f"x begins with a row {label_text(new[0])} that the earlier monitor never saw"
-        raise ValueError(f"{fault}; drop what was added, or {_replay(previous)}") from None
+        raise _replay(previous, f"{fault}; drop what was added, or") from None
     if ends_early:
         remedy = "give rows without labels from the first on" if numbered else "give newer data"
         raise ValueError(
@@ -245,9 +248,10 @@ def _unrevised_rows(
     far = beyond(_FAR)
     shares = far.sum(axis=(0, 1)) / np.maximum((~np.isnan(old)).reshape(far.shape).sum((0, 1)), 1)
     if new.shape[-2] >= _ENOUGH_ROWS and shares.max() > _NEARLY_ALL:
-        raise ValueError(
+        raise _replay(
+            previous,
             f"nearly all the old values of {panel.margin_names[shares.argmax()]!r} differ, so x "
             "looks like other data or other units; give the same series, or only the rows after "
-            f"{label_text(previous['history'].values[-1])}, or {_replay(previous)}"
+            f"{label_text(previous['history'].values[-1])}, or",
         )
     return int(np.append(beyond(_ROUNDING).any(axis=(0, 2)), True).argmax())

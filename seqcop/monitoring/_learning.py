@@ -10,7 +10,7 @@ from seqcop.changes._assumptions import cusum_assumptions
 from seqcop.core._diagnostics import Diagnostic, Message, joined, message_of, some
 from seqcop.core._errors import warn
 from seqcop.monitoring._history import Past
-from seqcop.monitoring._options import AFRESH, Request
+from seqcop.monitoring._options import Request, other_setting
 from seqcop.monitoring._watch import WANDERING_AT
 from seqcop.panel._calendar import dates_of
 from seqcop.panel._dates import row_of, span_of
@@ -29,10 +29,7 @@ def count_learning_rows(panel: Panel, request: Request, past: Past) -> int:
         is_same = request.start == previous.attrs["start"]
         if is_same or _rows_before(panel.labels, request.start) == m:
             return m
-        raise ValueError(
-            f"the earlier monitor has start {previous.attrs['start']}, not {request.start}; leave "
-            f"that setting out to go on, or to start afresh {AFRESH}"
-        )
+        raise other_setting("start", previous.attrs["start"], request.start)
     m = _rows_before(panel.labels, request.start)
     if m < request.fewest_rows:
         raise ValueError(
@@ -91,7 +88,7 @@ def _warn_of_raw_rows(request: Request, raw: Panel) -> None:
             Diagnostic(
                 "prices",
                 "the values of {columns} look like prices, which a preparation cannot follow far",
-                "use log returns (--transform log-return)",
+                "use log returns`| (--transform log-return)`",
                 columns=some([repr(raw.margin_names[j]) for j in prices]),
             )
         )

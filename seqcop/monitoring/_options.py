@@ -27,7 +27,7 @@ from seqcop.preparation._screening import Assumptions
 
 # Raise the first number with any change to the detector, whose old scales would then be wrong.
 LAYOUT = f"2-{zlib.crc32(str([MODEL.descr, STATE.descr]).encode()):08x}"
-AFRESH = "call monitor without previous (the command takes --overwrite)"
+AFRESH = Message("`call monitor without previous|give --overwrite`")
 _FEWEST_LEARNING_ROWS, _SHORTEST_HORIZON, _LONGEST_HORIZON = 30, 8, 1_000_000
 _RESTART_HORIZON = 250
 # What the threshold was drawn for, and so an update cannot alter.
@@ -124,11 +124,16 @@ def request_from(previous: xr.Dataset | None, **given: Any) -> Request:
     for name in (*_FIXED, *["restart"] * (not request.restart)):  # which can be switched on
         new, old = (np.ravel(attrs.get(name, [])).tolist() for attrs in (recorded, previous.attrs))
         if new != old:
-            raise ValueError(
-                f"the earlier monitor has {name} {_spelled(old)}, not {_spelled(new)}; leave that "
-                f"setting out to go on, or to start afresh {AFRESH}"
-            )
+            raise other_setting(name, _spelled(old), _spelled(new))
     return replace(request, seasonal_link="seasonal_link" in previous.attrs)
+
+
+def other_setting(name: str, old: Any, new: Any) -> ValueError:
+    text = (
+        "the earlier monitor has {name} {old}, not {new}; leave that setting out to go on, or to "
+        "start afresh {afresh}"
+    )
+    return ValueError(Message(text, name=name, old=str(old), new=str(new), afresh=AFRESH))
 
 
 def _spelled(values: list[Any]) -> str:

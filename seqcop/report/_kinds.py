@@ -85,9 +85,11 @@ KINDS = {
     "analyze": Kind(
         analysis_words.analysis, _analysis.analysis, _tables.analysis, _sections.analysis
     ),
-    "stability_test": Kind(stability_words.stability, _stability.stability, _tables.tests),
+    "stability_test": Kind(
+        stability_words.stability, _stability.stability, _tables.tests, _sections.stability
+    ),
     "dependence_path": Kind(course_words.path, _courses.path, _tables.path, _sections.path),
-    "trend_test": Kind(course_words.trend, _courses.trend, _tables.tests),
+    "trend_test": Kind(course_words.trend, _courses.trend, _tables.tests, _sections.trend),
     "changepoint_test": _TEST,
     "pairwise_test": _TEST,
     "margin_test": replace(_TEST, describe=test_words.margins),

@@ -34,11 +34,16 @@ _PAGE_INCHES, _PHONE_INCHES = 9.5, 3.6  # between the margins, at 96 pixels an i
 _SAID_ELSEWHERE = ("choices", "calls", "target_label", "time_labels")
 _KEPT_TO_CONTINUE = ("layout", "clock", "reading", "preparation")  # by a monitor, for itself
 _LONG_SETTING = 24  # characters; a longer value gets a line of its own
+_COURSE_CHANCE = "That is how likely this course is, of four: steady, steps, a drift and wandering."
+_UNBROKEN = re.compile(r"(\d{4}-\d\d-\d\d|\bp [<=] [\d.e-]*\d)")
+_SVG_SIZE = re.compile(rb'<svg [^>]*width="([\d.]+)pt" height="([\d.]+)pt"')
 _PAGE_STYLE = STYLE | {
     "svg.fonttype": "none",  # text stays text, in fonts that have the user's alphabet
     "svg.hashsalt": "seqcop",
     "font.sans-serif": ["Helvetica", "Arial", "Liberation Sans", "DejaVu Sans"],
     "font.size": 10.5,
+    "savefig.bbox": "tight",  # the layout alone can clip the labels of a square panel
+    "savefig.pad_inches": 0.04,
     "axes.edgecolor": "0.55",
     "axes.labelcolor": "0.25",
     "xtick.color": "0.35",
@@ -89,7 +94,7 @@ def _page(kind: Kind, result: xr.Dataset, level: float, more: Sequence[Section])
         "code": lambda block: isinstance(block, Code),
         "caution": lambda block: isinstance(block, Caution),
     }
-    environment.filters["around_dates"] = re.compile(r"(\d{4}-\d\d-\d\d)").split
+    environment.filters["around_unbroken"] = _UNBROKEN.split
     template = resources.files(__package__).joinpath("_page.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         verdict=verdict,
@@ -116,17 +121,20 @@ def _page(kind: Kind, result: xr.Dataset, level: float, more: Sequence[Section])
 
 def _meaning(result: xr.Dataset, verdict: Block) -> str:
     """The evidence, for a reader who does not use p-values."""
-    if not isinstance(verdict, Verdict) or verdict.found is None:
+    if not isinstance(verdict, Verdict):
         return ""
+    if verdict.found is None:
+        return _COURSE_CHANCE * (result.attrs["seqcop_result"] == "dependence_path")
     if not verdict.found:
         return "That does not prove that nothing changed: a small or recent change can be missed."
     if "false discovery" in verdict.evidence:
         return "On average, at most that share of the changes found are false alarms."
     if "false alarm" in verdict.evidence:
         return "That is how often such a monitor rings if nothing changes."
-    if "pvalue" not in result or result["pvalue"].ndim:
+    key = "field_pvalue" if verdict.evidence.startswith("field ") else "pvalue"
+    if key not in result or (key == "pvalue" and result[key].ndim):
         return ""
-    pvalue = float(result["pvalue"])
+    pvalue = float(result[key].min())
     odds = f"about once in {float(f'{1 / max(pvalue, 0.001):.2g}'):,.0f} tries"
     odds += ", or less" * (pvalue <= max(0.001, 1.001 * smallest_pvalue(result)))
     return f"If nothing had changed, chance would give evidence this strong {odds}."
@@ -164,7 +172,7 @@ def _pictures(chart: Chart) -> tuple[_Picture, _Picture | None]:
         return _picture(chart, width, height), _picture(chart, 1.72, 1.8)
     if width <= _PHONE_INCHES:
         return _picture(chart, width, height), None
-    phone_height = height if height > width else 3.3  # a tall chart is a list
+    phone_height = height if height > width else min(3.3, 1.4 * height)  # a tall chart is a list
     if width >= 2 * height:
         width, height = _PAGE_INCHES, 0.9 * height
     return _picture(chart, width, height), _picture(chart, _PHONE_INCHES, phone_height)
@@ -178,4 +186,6 @@ def _picture(chart: Chart, width: float, height: float) -> _Picture:
         chart.draw(figure.add_subplot())
         figure.savefig(drawing, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
-    return _Picture(source, round(96 * width), round(96 * height))
+    drawn = np.array(_SVG_SIZE.findall(drawing.getvalue())[0], dtype=float) / 72  # in inches
+    across, down = 96 * drawn * min(1, width / drawn[0])
+    return _Picture(source, round(across), round(down))

@@ -15,7 +15,15 @@ from seqcop.report._views import (
     regimes_of_test,
     unpadded,
 )
-from seqcop.report.charts import _analysis, _changes, _courses, _monitor, _pooled, _regimes
+from seqcop.report.charts import (
+    _analysis,
+    _changes,
+    _courses,
+    _monitor,
+    _pooled,
+    _regimes,
+    _stability,
+)
 from seqcop.report.charts._further import link_charts
 from seqcop.report.charts._pairs import described_pairs
 from seqcop.report.charts._ranks import copula_moves, rank_charts
@@ -43,9 +51,12 @@ _PAIRS = "Red rose and blue fell. These describe the change; the pairs were not 
 _MEAN = "Here it is the mean over the {}."
 _MATRICES = (
     "Each square is the tau of two series in one regime: red move together, and blue are opposed. "
-    "Similar series are side by side, in one order for all. Of many regimes, these are the first, "
-    "the last, and the two around the largest change."
+    "Similar series are side by side, in one order for all."
 )
+_SOME_MATRICES = "These are the first regime, the last, and the two around the largest change."
+_ROLLING = f"{_OVER_TIME} The band around it shows by how much."
+_PATTERNS = "A dot to the left of the dashed line is more than chance, for that pattern alone."
+_LINE = "The blue line is the straight line that fits best."
 _DRIVERS = (
     "A series has a large share if its pairs moved more than the others did. This describes each "
     "change, and does not say what caused it."
@@ -121,7 +132,9 @@ def _of_pool(result: xr.Dataset) -> list[Section]:
     how += [_INTERVALS] * (regimes.sizes["segment"] > 1 and course_in(result) not in GRADUAL)
     sections = [Section("The dependence over time", [" ".join(how)], _pooled.over_time(result))]
     if "tau_matrix" in result:
-        sections.append(Section("The matrices", [_MATRICES], _pooled.matrix_charts(regimes)))
+        matrices = _pooled.matrix_charts(regimes)
+        notes = [_MATRICES, *[_SOME_MATRICES] * (len(matrices) < regimes.sizes["segment"])]
+        sections.append(Section("The matrices", [" ".join(notes)], matrices))
         if drivers := _pooled.driver_charts(regimes):
             sections.append(Section("Who drove the changes", [_DRIVERS], drivers))
     return sections
@@ -136,6 +149,20 @@ def _of_map(result: xr.Dataset, sheet: Sheet, *more: str) -> list[Section]:
 def path(result: xr.Dataset, level: float) -> list[Section]:
     how = [f"{_OVER_TIME} {_PATH}"] * (not cell_dims(result))
     return [Section("The dependence over time", how, _courses.path(result, level).charts)]
+
+
+def stability(result: xr.Dataset, level: float) -> list[Section]:
+    sheet = _stability.stability(result, level)
+    if cell_dims(result):
+        return _of_map(result, sheet)
+    how = [*[_ROLLING] * ("pseudo_observations" in result), _PATTERNS]
+    return [Section("The evidence", [" ".join(how)], sheet.charts)]
+
+
+def trend(result: xr.Dataset, level: float) -> list[Section]:
+    how = [f"{_ROLLING} {_LINE}"] * ("pseudo_observations" in result and not cell_dims(result))
+    sheet = _courses.trend(result, level)
+    return [Section(sheet.title or "The trend", how, sheet.charts)]
 
 
 def monitoring(result: xr.Dataset, level: float) -> list[Section]:

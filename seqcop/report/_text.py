@@ -1,5 +1,6 @@
 """Names, dates and numbers, as summaries, plots and reports all write them."""
 
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from seqcop.panel._labels import label_text
 
 _MOST_NAMES = 6
 _UNKNOWN = "unknown"
+_DECIMAL_YEAR = re.compile(r"[12]\d{3}\.\d{5,}")
 
 
 def printable(text: str) -> str:
@@ -35,12 +37,21 @@ def when(result: xr.Dataset, label: Any) -> str:
         return name(label)
     if result.attrs["time_labels"] == "rows":
         return f"row {name(label)}"
-    return name(label) if 1000 <= label <= 2500 else f"time {name(label)}"
+    return _year(label) if 1000 <= label <= 2500 else f"time {name(label)}"
+
+
+def _year(label: Any) -> str:
+    """A decimal year, to the month if it is one's start or middle, and else to the hour."""
+    year = float(label)
+    is_month = abs(24 * year - round(24 * year)) < 0.003
+    return name(round(year, 2 if is_month else 4))
 
 
 def as_given(result: xr.Dataset, label: Any) -> str:
     """A time label that may have been kept as text, as those in the attrs are."""
-    return "row " * (result.attrs["time_labels"] == "rows") + name(label)
+    if result.attrs["time_labels"] == "rows":
+        return f"row {name(label)}"
+    return _year(name(label)) if _DECIMAL_YEAR.fullmatch(name(label)) else name(label)
 
 
 def span(result: xr.Dataset, first: Any, last: Any) -> str:

@@ -94,8 +94,8 @@ def test_a_map_counts_its_flawed_cells_lazily_too():
 def test_the_report_shows_the_data_and_a_store_keeps_them(tmp_path):
     seqcop.save(analysed("stuck_sensor.csv"), tmp_path / "a.zarr")
     page = seqcop.open_store(tmp_path / "a.zarr").seqcop.report(tmp_path / "a.html").read_text()
-    assert "A row needs a value of every series, which 519 of the 600 have." in page
-    assert '<td data-label="rows that only it cost">81</td>' in page
+    assert "519 of the 600 rows have a value of every series." in page
+    assert '<td data-label="rows that lack only it"><div>81<' in page
     assert 'alt="The data: b"' in page
 
 

@@ -20,7 +20,7 @@ def stability(result: xr.Dataset, level: float) -> Sheet:
         return _maps.tests(result, level)
     if result["pvalue"].isnull():
         return empty_sheet(series_names(result))
-    title = f"{heading(result)}: {pvalue_text(result['pvalue'])}"
+    title = f"{heading(result)}: {pvalue_text(result['pvalue'], smallest_pvalue(result))}"
     rows = [[Chart(title, partial(_draw_tau, result))]] * ("pseudo_observations" in result)
     each = Chart("Each pattern alone", partial(_draw_patterns, result, level), (WIDE[0], 1.9))
     return Sheet([*rows, [each]])

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from seqcop.report._parts import Block, Caution, Table, Verdict
-from seqcop.report._reading import cell_dims, flags_of, significant
+from seqcop.report._reading import cell_dims, flags_of, significant, smallest_pvalue
 from seqcop.report._text import (
     capitalised,
     column_names,
@@ -128,7 +128,7 @@ def _margin_lines(moved: list[xr.Dataset], found: bool) -> list[Block]:
     each = some_names(
         [
             f"{name(part['margin'])} (at {when(part, part['margin_changepoint'])}, "
-            f"{pvalue_text(part['pvalue'])})"
+            f"{pvalue_text(part['pvalue'], smallest_pvalue(part))})"
             for part in moved
         ]
     )

@@ -68,8 +68,10 @@ def course_rows(result: xr.Dataset) -> list[list[str]]:
     if course == "drift":
         rate = f"{float(result['path_rate']):+.2g} per {result.attrs['per']}"
         rows.append(["rate", rate + " on average, with a turn" * bool(turns)])
-    if turns or course == "wandering":
-        rows.append(["its range" if rows else label, f"{low}{lowest} to {high}{highest}"])
+    if course == "wandering":
+        rows.append([label, f"lowest {low}{lowest}, highest {high}{highest}"])
+    elif turns:
+        rows.append(["its range", f"{low}{lowest} to {high}{highest}"])
     if course == "unclear":
         chances = result["chance_by_course"].to_series().sort_values(ascending=False)
         each = [f"{NOUNS[kind]} {p:.0%}" for kind, p in chances.items() if p >= _WORTH_NAMING]

@@ -7,7 +7,7 @@ from seqcop.monitoring._learning import UNSTEADY_AT
 from seqcop.monitoring._result import events_of
 from seqcop.monitoring._watch import WANDERING_AT
 from seqcop.report._parts import Block, Caution, Table, Verdict
-from seqcop.report._reading import cell_dims, flags_of, measures
+from seqcop.report._reading import cell_dims, flags_of, measures, smallest_pvalue
 from seqcop.report._text import (
     as_given,
     counted,
@@ -90,7 +90,8 @@ def _extent(result: xr.Dataset) -> list[list[str]]:
     watched += f", {first} to {_label(result, 'last_row')}" if count else ""
     learned += f" before {first}" + ", at first" * _restarts(result)
     if is_one and not _restarts(result):
-        learned += f" ({pvalue_text(result['learning_pvalue'])} for a change within them)"
+        within = pvalue_text(result["learning_pvalue"], smallest_pvalue(result))
+        learned += f" ({within} for a change within them)"
         if gaps := count - int(result["n_watched"]):
             watched += f"; {gaps:,} had gaps"
     rows = [["learned from", learned], ["watched", watched]]

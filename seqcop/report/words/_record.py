@@ -49,11 +49,11 @@ def costs(result: xr.Dataset) -> list[Block]:
         for j in worst_first(result)[:_MOST_LISTED]
         if flaws[j] or is_absent[:, j].any()
     ]
-    lead = f"A row needs a value of every series, which {kept:,} of the {len(record):,} have."
+    lead = f"{kept:,} of the {len(record):,} rows have a value of every series."
     lead += " Red marks what was set aside as filler." * bool((flaws & int(FILLER)).any())
     return [
         lead,
-        Table(rows, ["series", "missing", "set aside", "rows that only it cost", "found"]),
+        Table(rows, ["series", "missing", "set aside", "rows that lack only it", "found"]),
     ]
 
 

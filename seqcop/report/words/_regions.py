@@ -8,7 +8,7 @@ import xarray as xr
 from seqcop.changes._adjustment import adjusted
 from seqcop.panel._places import Places, places_of
 from seqcop.report._parts import Block, Caution, Table, Verdict
-from seqcop.report._reading import cell_dims, cell_names, unit
+from seqcop.report._reading import cell_dims, cell_names, smallest_pvalue, unit
 from seqcop.report._text import (
     counted,
     interval_name,
@@ -51,7 +51,8 @@ def of_field(result: xr.Dataset, level: float, finding: str, of_cells: Verdict) 
     if "field_pvalue" not in result:
         return of_cells
     pvalue, total = result["field_pvalue"].min(), counted(result["pvalue"].count(), unit(result))
-    evidence = f"field {pvalue_text(pvalue)}, level {percent(level)}"
+    field = f"field {pvalue_text(pvalue, smallest_pvalue(result))}"
+    evidence = f"{field}, level {percent(level)}"
     if regions := region_numbers(result):
         extent = f"{int((regions_in(result) > 0).sum()):,} of {total}"
         count = f"{counted(len(regions), 'region')}, which cover{'s' * (len(regions) == 1)}"
@@ -59,7 +60,7 @@ def of_field(result: xr.Dataset, level: float, finding: str, of_cells: Verdict) 
     if result["field_pvalue"].attrs.get("cells") != result["pvalue"].size:
         return of_cells
     if of_cells.found:
-        return of_cells._replace(evidence=f"field {pvalue_text(pvalue)}, {of_cells.evidence}")
+        return of_cells._replace(evidence=f"{field}, {of_cells.evidence}")
     if pvalue <= level:
         claim = f"{finding} among the {total}, but too little in any to say where"
         return Verdict(claim, evidence, True)

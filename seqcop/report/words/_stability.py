@@ -4,14 +4,14 @@ import numpy as np
 import xarray as xr
 
 from seqcop.report._parts import Block, Caution, Table, Verdict
-from seqcop.report._reading import cell_dims, significant
+from seqcop.report._reading import cell_dims, significant, smallest_pvalue
 from seqcop.report._text import capitalised, listing, pvalue_text
 from seqcop.report.words._limits import qualified
 from seqcop.report.words._maps import cells
 from seqcop.report.words._phrases import evidence, not_tested, subject, where
 
 PATTERNS = {"step": "a step", "episode": "an episode", "waves": "waves or a drift"}
-_NEXT = "analyze or dependence_path says what course it took, and when."
+_NEXT = "To see what course it took, and when, use analyze."
 
 
 def stability(result: xr.Dataset, level: float) -> list[Block]:
@@ -23,7 +23,8 @@ def stability(result: xr.Dataset, level: float) -> list[Block]:
     found = bool(significant(result, level))
     claim = f"{capitalised(about)} was not steady" if found else f"No change was found in {about}"
     each = result["pvalue_by_pattern"].to_series().dropna()
-    rows = where(result) + [[PATTERNS[name], pvalue_text(p)] for name, p in each.items()]
+    floor = smallest_pvalue(result)
+    rows = where(result) + [[PATTERNS[name], pvalue_text(p, floor)] for name, p in each.items()]
     details = [Table(rows), *untested_patterns(result), *[_NEXT] * found]
     return qualified(
         result, level, Verdict(claim, evidence(result.drop_dims("target"), level), found), *details

@@ -1,5 +1,7 @@
 """The verdicts of the tests of one series, of its pairs and of its margins."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
@@ -13,6 +15,7 @@ from seqcop.report._reading import (
     measures,
     selected,
     significant,
+    smallest_pvalue,
     target_labels,
     with_adjusted,
 )
@@ -144,8 +147,9 @@ def _margin_row(margin: xr.Dataset, found: bool) -> list[str]:
         finding = f"changed at {date}: {', '.join(moved)}"
     elif tested := [text for text in moved if text.startswith(tuple(target_labels(margin)))]:
         finding += f" ({', '.join(tested)} at {date})"
-    each = (f"{label} {pvalue_text(part['pvalue_by_target'])}" for label, part in by_target(margin))
-    return [name(margin["margin"]), pvalue_text(margin["pvalue"]), "; ".join([finding, *each])]
+    written = partial(pvalue_text, smallest=smallest_pvalue(margin))
+    each = (f"{label} {written(part['pvalue_by_target'])}" for label, part in by_target(margin))
+    return [name(margin["margin"]), written(margin["pvalue"]), "; ".join([finding, *each])]
 
 
 def scan(result: xr.Dataset, level: float) -> list[Block]:
