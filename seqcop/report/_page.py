@@ -35,7 +35,7 @@ _SAID_ELSEWHERE = ("choices", "calls", "target_label", "time_labels")
 _KEPT_TO_CONTINUE = ("layout", "clock", "reading", "preparation")  # by a monitor, for itself
 _LONG_SETTING = 24  # characters; a longer value gets a line of its own
 _COURSE_CHANCE = "That is how likely this course is, of four: steady, steps, a drift and wandering."
-_UNBROKEN = re.compile(r"(\d{4}-\d\d-\d\d|\bp [<=] [\d.e-]*\d)")
+_UNBROKEN = re.compile(r"(\d{4}-\d\d-\d\d|\bp [<=] [\d.e-]*\d|\([\d.-]+ to [\d.-]+\))")
 _SVG_SIZE = re.compile(rb'<svg [^>]*width="([\d.]+)pt" height="([\d.]+)pt"')
 _PAGE_STYLE = STYLE | {
     "svg.fonttype": "none",  # text stays text, in fonts that have the user's alphabet

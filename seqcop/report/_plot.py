@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from seqcop.report._kinds import judged_at, recognised
 from seqcop.report._parts import Chart, Sheet
@@ -21,6 +22,7 @@ STYLE: Any = {
 }
 _LITERAL: Any = {"parse_math": False, "usetex": False}
 _LETTERS_PER_INCH = 12
+_SIDE_PAD = 0.12  # inches; with less, the layout can clip the labels of a square panel
 
 
 def plot(result: Any, *, ax: Any = None, level: float = 0.05) -> Figure:
@@ -55,7 +57,7 @@ def _new_figure(sheet: Sheet) -> Figure:
     width = max(sum(chart.size[0] for chart in row) for row in sheet.rows)
     heights = [max(chart.size[1] for chart in row) + 0.3 for row in sheet.rows]
     size = width, sum(heights) + 0.4 * bool(sheet.title)
-    figure = pyplot.figure(figsize=size, layout="constrained")
+    figure = pyplot.figure(figsize=size, layout=ConstrainedLayoutEngine(w_pad=_SIDE_PAD))
     try:
         _fill(figure, sheet, heights)
     except BaseException:

@@ -1,5 +1,6 @@
 """The HTML report: what it holds, where it goes, and how a browser shows it."""
 
+import base64
 import html
 import os
 import re
@@ -12,7 +13,8 @@ from presented import CUT, DAYS, QUICK, day, frame, result, shifted, steady
 import seqcop
 from seqcop.cli._main import run_command
 from seqcop.core import _files
-from seqcop.report._page import _Picture
+from seqcop.report._page import _Picture, _picture
+from seqcop.report.charts._pooled import matrix_charts
 
 NAMES = ["<script>alert(1)</script>", r'"><img src=x> {{ 7*7 }} $\notlatex$ 雨']
 
@@ -64,6 +66,24 @@ def test_maps_and_pairs(name, tone, heading, tmp_path):
     assert result(name).seqcop.summary().startswith(text_of(page, "h1")[0])
     assert f'<header class="{tone}">' in page
     assert text_of(page, "h2")[0] == heading
+
+
+def test_dates_pvalues_and_intervals_in_a_table_are_kept_in_one_piece(awkward):
+    (body,) = text_of(awkward.read_text(encoding="utf-8"), "tbody")
+    assert "<time>2020-01-01</time>" in body
+    assert "<i>p < 0.001</i>" in body
+    assert re.search(r"<i>\(0\.\d\d to 0\.\d\d\)</i>", body)
+
+
+def test_a_picture_holds_the_labels_of_a_square_panel():
+    x = frame(names=["precipitation", "evaporation", "temperature"])
+    chart, panels = matrix_charts(seqcop.analyze(x, rng=0).isel(segment=[0]))[0], []
+    watched = chart._replace(draw=lambda panel: (panels.append(panel), chart.draw(panel)))
+    picture = _picture(watched, *chart.size)
+    drawing = base64.b64decode(picture.source.partition(",")[2]).decode()
+    points = float(re.search(r'viewBox="0 0 ([\d.]+)', drawing)[1])
+    assert points / 72 > panels[0].figure.get_tightbbox().width > chart.size[0]
+    assert picture.width <= round(96 * chart.size[0])
 
 
 def test_a_monitor_is_explained_without_what_it_keeps_for_itself(tmp_path):

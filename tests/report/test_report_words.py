@@ -319,3 +319,20 @@ def test_tables_of_targets_and_regimes():
     assert result("analysis").seqcop.table()["finding"].tolist() == ["", "stronger", "weaker"]
     with pytest.raises(TypeError, match="holds arrays"):
         seqcop.empirical_copula(frame(), 2).seqcop.table()
+
+
+def test_no_pvalue_at_the_floor_reads_as_exact():
+    x = frame()
+    for test in (seqcop.stability_test(x, rng=0), seqcop.compare(x[:CUT], x[CUT:], rng=0)):
+        text = test.seqcop.summary()
+        assert text.count("p < 0.001") > 1
+        assert not re.search(r"p = 0\.001\b", text)
+
+
+@pytest.mark.parametrize(("per_year", "last"), [(12, "2003.25"), (365, "1990.4356")])
+def test_decimal_years_are_rounded(per_year, last):
+    x = steady()
+    x.index = 1990 + np.arange(len(x)) / per_year
+    x = x.iloc[1:]
+    first = f"{x.index[0]:.{2 if per_year == 12 else 4}f}"
+    assert re.search(rf"{first} +{last} ", seqcop.analyze(x, rng=0).seqcop.summary())

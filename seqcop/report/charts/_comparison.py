@@ -8,7 +8,7 @@ import xarray as xr
 
 from seqcop.core.ranks._ranks import rank_rows
 from seqcop.report._parts import HALF, Axes, Chart, Sheet
-from seqcop.report._reading import cell_dims, significant
+from seqcop.report._reading import cell_dims, significant, smallest_pvalue
 from seqcop.report._text import capitalised, interval_name, name, pvalue_text
 from seqcop.report.charts._drawing import INK, colour, empty_sheet, signed
 from seqcop.report.charts._fields import Layer, map_sheet
@@ -24,9 +24,10 @@ def comparison(result: xr.Dataset, level: float) -> Sheet:
         return map_sheet(result, title, partial(_compared_fields, level), found)
     if not result["pvalue"].count():
         return empty_sheet(title)
-    title += f": {pvalue_text(result['pvalue'])}"
+    title += f": {pvalue_text(result['pvalue'], smallest_pvalue(result))}"
+    measure = capitalised(name(result.attrs["measure"]))
     size = Chart(
-        f"{name(result.attrs['measure'])}, with the difference's {interval_name(result)}",
+        f"{measure}, with the difference's {interval_name(result)}",
         partial(_draw_difference, result),
         (HALF[0], 3.0),
     )
@@ -54,7 +55,8 @@ def _draw_ranges(
     for i, (value, low, high, shade) in enumerate(zip(values, lows, highs, shades, strict=True)):
         panel.plot([low, high], [i, i], color=shade, lw=3, alpha=0.45, solid_capstyle="butt")
         panel.plot(value, i, "o", color=shade)
-    panel.set_yticks(range(len(labels)), [label.replace(" (", "\n(") for label in labels])
+    broken = [label.replace(" (", "\n(").replace(" to ", " to\n") for label in labels]
+    panel.set_yticks(range(len(labels)), broken)
     panel.set_ylim(len(labels) - 0.5, -0.5)
     panel.axvline(0, color="0.6", lw=0.8, zorder=0)
 

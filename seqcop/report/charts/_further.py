@@ -9,10 +9,10 @@ from seqcop.report._parts import WIDE, Axes, Chart
 from seqcop.report._reading import along
 from seqcop.report._text import shortened, when
 from seqcop.report._views import changed_links, links_of
-from seqcop.report.charts._drawing import ALERT, INK, colour
+from seqcop.report.charts._drawing import ALERT, INK, colour, inches
 from seqcop.report.words._further import link_name
 
-_ROW = 0.26  # inches
+_ROW, _LETTER, _NARROW = 0.26, 0.075, 4.0  # inches
 
 
 def link_charts(result: xr.Dataset, level: float) -> list[Chart]:
@@ -50,14 +50,19 @@ def _draw(links: xr.Dataset, panel: Axes) -> None:
         arrow = {"arrowstyle": "-|>", "color": ALERT, "shrinkA": 0, "shrinkB": 0}
         panel.annotate("", (after, row), (before, row), arrowprops=arrow)
         date, middle = when(links, link["changepoint"]), ((before + after) / 2, row)
-        text: Any = {"textcoords": "offset points", "ha": "center", "fontsize": "small"}
-        panel.annotate(date, middle, (0, 4), color=ALERT, **text)
+        above: Any = {"textcoords": "offset points", "ha": "center", "fontsize": "small"}
+        panel.annotate(date, middle, (0, 4), color=ALERT, **above)
     # Names stand inside the panel, since long ticks would narrow the other charts of a sheet.
     low, high = panel.get_xlim()
+    names = [shortened(link_name(link), 42) for link in each]
     ticks = [tick for tick in panel.get_xticks() if low <= tick <= high]
-    for row, link in enumerate(each):
+    for row, text in enumerate(names):
         panel.plot([low, high], [row, row], color="0.92", zorder=0)
-        panel.text(low, row, f"{shortened(link_name(link), 42)}  ", ha="right", va="center")
-    panel.set(xticks=ticks, yticks=[], xlabel="Kendall's tau")
-    panel.set(xlim=(low - 0.75 * (high - low), high), ylim=(len(each) - 0.5, -0.8))
+        beside: Any = {"textcoords": "offset points", "ha": "right", "va": "center"}
+        panel.annotate(text, (low, row), (-6, 0), **beside)
+    share = min(_LETTER * max(map(len, names)) / inches(panel)[0], 0.45)  # of the width, for them
+    panel.set(xticks=ticks[:: 1 + (inches(panel)[0] < _NARROW)], yticks=[])
+    panel.set_xlabel("Kendall's tau", x=(1 + share) / 2)
+    panel.set(xlim=(high - (high - low) / (1 - share), high), ylim=(len(each) - 0.5, -0.8))
+    panel.spines["bottom"].set_bounds(low, high)
     panel.spines["left"].set_visible(False)

@@ -6,7 +6,15 @@ import numpy as np
 import xarray as xr
 
 from seqcop.report._parts import Block, Caution, Table, Verdict
-from seqcop.report._reading import by_target, cell_dims, significant, tau_name, unit, with_adjusted
+from seqcop.report._reading import (
+    by_target,
+    cell_dims,
+    significant,
+    smallest_pvalue,
+    tau_name,
+    unit,
+    with_adjusted,
+)
 from seqcop.report._text import (
     capitalised,
     counted,
@@ -103,7 +111,8 @@ def comparison(result: xr.Dataset, level: float) -> list[Block]:
     size += f" ({interval_name(result)}: {ends})"
     rows = [*where(result), *pooled_rows(result), [f"difference in {measure}", size]]
     if each := by_target(result):
-        pvalues = (f"{label}, {pvalue_text(part['pvalue_by_target'])}" for label, part in each)
+        floor = smallest_pvalue(result)
+        pvalues = (f"{key}, {pvalue_text(part['pvalue_by_target'], floor)}" for key, part in each)
         rows.append(["each alone", "; ".join(pvalues)])
     table = Table(list(map(list, zip(*columns.values(), strict=True))), list(columns))
     verdict = Verdict(positive if found else negative, evidence(result, level), found)

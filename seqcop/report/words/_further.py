@@ -2,10 +2,11 @@
 
 import xarray as xr
 
+from seqcop.core._diagnostics import Message
 from seqcop.core._seasons import SEASONS
 from seqcop.preparation._cycle import NOTICED
 from seqcop.report._parts import Block, Table
-from seqcop.report._reading import SIDES, along, cell_dims, unit
+from seqcop.report._reading import SIDES, along, cell_dims, smallest_pvalue, unit
 from seqcop.report._text import counted, listing, name, numbers, pvalue_text, when
 from seqcop.report._views import changed_links, links_of
 
@@ -51,10 +52,11 @@ def further_links(result: xr.Dataset, level: float) -> list[Block]:
     rows = [[link_name(link), *_findings(result, link)] for link in shown]
     blocks = _by_season(result, links)
     if share := float(result["links_share"]):
+        shocks = pvalue_text(result["shocks_pvalue"], smallest_pvalue(result))
         kinds = {"the seasons together" if each else "the links below" for each in _tested(links)}
         blocks.append(
             f"Also tested {listing(sorted(kinds, reverse=True))}, with {max(share, 0.01):.0%} of "
-            f"the level. The shocks alone give {pvalue_text(result['shocks_pvalue'])}."
+            f"the level. The shocks alone give {shocks}."
         )
     table = Table(rows, ["link", "Kendall's tau", "p-value", "change"])
     return [*blocks, table, *_advice(result, found_links(result, level))]
@@ -65,7 +67,8 @@ def _tested(links: xr.Dataset) -> list[str]:
 
 
 def _findings(result: xr.Dataset, link: xr.Dataset) -> list[str]:
-    pvalue = pvalue_text(link["pvalue"]).removeprefix("p = ")
+    floor = smallest_pvalue(result)
+    pvalue = pvalue_text(link["pvalue"], floor).removeprefix("p ").removeprefix("= ")
     if not link["is_changed"]:
         return [*numbers([link["tau"]]), pvalue, "none found"]
     taus = " to ".join(numbers([link["tau_before"], link["tau_after"]]))
@@ -103,9 +106,11 @@ def _advice(result: xr.Dataset, links: list[xr.Dataset]) -> list[Block]:
     """How to get a link's own regimes, with intervals for their dates."""
     for link in links:
         if season := name(link["season"]):
-            return [f"For the regimes of a season, give season={season!r} (--season {season})."]
+            text = "For the regimes of a season, give `season={season!r}`."
+            return [Message(text, season=season)]
         if lag := int(link["lag"]):
             first = name(link["first"])
-            advice = f"For a lead's regimes, give lag={ {first: lag} } (--lag {first}={lag})."
+            text = "For a lead's regimes, give `lag={lags}|--lag {first}={lag}`."
+            advice = Message(text, lags={first: lag}, first=first, lag=lag)
             return [advice, *[_SPREAD] * bool(result["n_shifts"].any())]
     return []
