@@ -212,7 +212,7 @@ def test_a_change_of_a_margin_alone_is_told_apart():
     assert "on its own" not in summary("steady analysis")
     unprepared = seqcop.analyze(shifted(), prepare=None, transform=None, rng=0).seqcop.summary()
     assert re.search(
-        r"the distribution changed for rain \(at 2020-02-\d\d, p = [\d.]+\)\.", unprepared
+        r"the distribution changed for rain \(at 2020-02-\d\d, p [=<] [\d.]+\)\.", unprepared
     )
 
 
