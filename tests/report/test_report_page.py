@@ -38,6 +38,7 @@ def test_the_verdict_comes_first_and_the_settings_last(awkward):
         "The dependence over time",
         "The ranks in each regime",
         "Where the copula moved",
+        "The data",
         "Notes on the data",
         "How it was analysed",
         "Settings",
@@ -65,7 +66,7 @@ def test_maps_and_pairs(name, tone, heading, tmp_path):
     page = result(name).seqcop.report(tmp_path / "report.html").read_text(encoding="utf-8")
     assert result(name).seqcop.summary().startswith(text_of(page, "h1")[0])
     assert f'<header class="{tone}">' in page
-    assert text_of(page, "h2")[0] == heading
+    assert heading in text_of(page, "h2")
 
 
 def test_dates_pvalues_and_intervals_in_a_table_are_kept_in_one_piece(awkward):
@@ -163,5 +164,5 @@ def test_a_browser_shows_it_whole_and_offline(browser, awkward, width):
     assert page.locator("script").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == width
     scales = page.evaluate("[...document.images].map(image => image.width / image.naturalWidth)")
-    assert len(scales) == 4
+    assert len(scales) == 6
     assert all(0.85 < scale < 1.05 for scale in scales)  # so their text can be read

@@ -1,5 +1,6 @@
 """The ranks in each regime, and where in the unit square the copula moved between two."""
 
+import textwrap
 from functools import partial
 from itertools import combinations
 from typing import NamedTuple
@@ -13,8 +14,8 @@ from seqcop.core.ranks._ranks import rank_rows
 from seqcop.core.smoothing._smoothings import Beta
 from seqcop.report._parts import HALF, Axes, Chart
 from seqcop.report._reading import has_ties, ranks_of
-from seqcop.report._text import counted, name, when
-from seqcop.report.charts._drawing import RISE_AND_FALL, colour, colour_bar
+from seqcop.report._text import counted, name, shortened, when
+from seqcop.report.charts._drawing import RISE_AND_FALL, colour, colour_bar, inches
 
 MOST_COLUMNS = 30
 _GRID = np.linspace(0, 1, 26)
@@ -65,7 +66,12 @@ def rank_charts(parts: list[Stretch], size: tuple[float, float] | None = None) -
 
 def _unit_square(panel: Axes, names: list[str], pair: tuple[int, int]) -> None:
     panel.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
-    panel.set(xlabel=f"rank of {names[pair[0]]}", ylabel=f"rank of {names[pair[1]]}")
+    letters = max(18, int(11 * min(inches(panel))))
+    across, up = (
+        "\n".join(textwrap.wrap(shortened(f"rank of {names[j]}", 2 * letters - 6), letters))
+        for j in pair
+    )
+    panel.set(xlabel=across, ylabel=up)
 
 
 def _draw_ranks(part: Stretch, pair: tuple[int, int], shade: str, panel: Axes) -> None:
