@@ -60,7 +60,9 @@ def test_a_growing_file_gives_one_whole_run_and_an_alarm_has_its_own_status(job)
 
 def test_a_spent_horizon_and_other_data_say_how_to_go_on(job):
     job(ROWS[:120], f"{FIRST} 20 --fail-on-alarm --prepare none")
-    assert "or give --overwrite, with start 2001-05-01" in job(ROWS, "--fail-on-alarm", status=4).err
+    assert (
+        "or give --overwrite, with start 2001-05-01" in job(ROWS, "--fail-on-alarm", status=4).err
+    )
     before = files_of("watch")
     assert "--overwrite" in job(100 * ROWS, status=2).err
     assert "has horizon 20, not 30" in job(ROWS, "--horizon 30", status=2).err
