@@ -198,3 +198,11 @@ def test_the_command(tmp_path, capsys, flags, said):
     out = " ".join("".join(capsys.readouterr()).split())
     assert said in out
     assert ("of each year" in out) == ("heat=max" in flags)
+
+
+def test_advice_names_an_option_in_python_and_a_flag_in_the_shell(tmp_path, capsys):
+    x = series("lead changes")
+    assert "give lag={'heat': 1}." in words(seqcop.analyze(x, **QUICK))
+    x.rename_axis("date").to_csv(path := tmp_path / "x.csv")
+    assert run_command(["analyze", str(path), "--seed", "0"]) == 0
+    assert "give --lag heat=1." in capsys.readouterr().out
