@@ -94,7 +94,7 @@ _RECIPES = {
     "analysis": lambda: seqcop.analyze(episode(), rng=0),
     "steady analysis": lambda: seqcop.analyze(steady(), rng=0),
     "analysis of a shift": lambda: seqcop.analyze(shifted(), rng=0),
-    "analysis of pairs": lambda: seqcop.analyze(opposed_pairs(), rng=0),
+    "analysis of pairs": lambda: seqcop.analyze(opposed_pairs(), target="gaussian", rng=0),
     "analysis of a map": lambda: seqcop.analyze(grid(RISE, FALL), rng=0),
 }
 NAMES = list(_RECIPES)

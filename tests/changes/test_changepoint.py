@@ -49,8 +49,8 @@ def test_known_answer_on_monthly_returns(smoothing, statistic):
 
 
 def test_known_answer_on_weekly_returns():
-    with pytest.warns(SeqcopWarning, match="11 of 1,042 values in 'wti_oil'"):
-        result = changepoint_test(stocks_and_oil("weekly"), rng=0)
+    result = changepoint_test(stocks_and_oil("weekly"), rng=0)
+    assert "11 of 1,042 values in 'wti_oil'" in result.seqcop.summary().replace("\n  ", " ")
     assert result.attrs["smoothing"] == "none"
     assert result.statistic == pytest.approx(0.102, abs=0.001)
     assert (result.bandwidth, result.n_before) == (3, 507)

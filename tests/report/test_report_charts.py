@@ -201,7 +201,7 @@ def test_a_lone_date_has_a_scale_of_days():
     test = result("stations").assign(
         changepoint=lambda r: r["changepoint"][2].broadcast_like(r["pvalue"])
     )
-    low, high = test.seqcop.plot().axes[1].get_xlim()
+    low, high = test.seqcop.plot().axes[2].get_xlim()
     assert low < days(test["changepoint"][2]) < high < low + 10
 
 

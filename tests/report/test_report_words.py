@@ -59,10 +59,10 @@ def line(text, start):
         "map": "Spearman's rho of rain and flow changed in 2 of 5 cells",
         "steady map": "No significant change was found in Spearman's rho of rain and flow, in any",
         "stations": "Spearman's rho of rain and flow changed in 1 of 3 stations",
-        "analysis": "The dependence between rain and flow changed twice (p < 0.001",
+        "analysis": "The dependence between rain and flow changed 3 times, but one date is doubt",
         "steady analysis": "No change was found in the dependence between rain and flow",
         "analysis of a shift": "No change was found in the dependence between rain and flow",
-        "analysis of pairs": "The dependence between a, b, c and d changed in 2 of 6 pairs",
+        "analysis of pairs": "The mean normal-score correlation of a, b, c and d changed in 2 of 6",
         "analysis of a map": "The dependence between rain and flow changed in 2 of 5 cells",
     }.items(),
     ids=lambda text: text[:20],
@@ -161,8 +161,11 @@ def test_dates_come_with_their_intervals():
 
 def test_an_analysis_says_what_changed_and_how_to_repeat_it():
     text, analysis = summary("analysis"), result("analysis")
-    _, second, third = (line(text, day(start)) for start in analysis["start"])
-    assert ("stronger" in second, "weaker" in third) == (True, True)
+    _, second, third, fourth = (line(text, day(start)) for start in analysis["start"])
+    assert analysis["start"][1:3].values.tolist() == DAYS[[40, 120]].values.tolist()
+    # By chance, the 20 independent rows after the episode have a tau of -0.5.
+    assert ("stronger" in second, "reversed" in third) == (True, True)
+    assert ["doubtful" in row for row in (second, third, fourth)] == [False, False, True]
     assert all(said in text for said in analysis.attrs["choices"])
     assert line(summary("analysis of a map"), "lat 10, lon 5").endswith("weaker")
     assert line(summary("analysis of a map"), "lat 20, lon 10").endswith("stronger")
@@ -316,7 +319,8 @@ def test_tables_of_targets_and_regimes():
     kendall = result("list").sel(target="kendall")
     assert result("list").seqcop.table()["kendall_estimate_after"].item() == kendall.estimate_after
     assert result("regimes").seqcop.table()["n_obs"].sum() == len(DAYS)
-    assert result("analysis").seqcop.table()["finding"].tolist() == ["", "stronger", "weaker"]
+    findings = result("analysis").seqcop.table()["finding"].tolist()
+    assert findings == ["", "stronger", "reversed", "weaker"]
     with pytest.raises(TypeError, match="holds arrays"):
         seqcop.empirical_copula(frame(), 2).seqcop.table()
 

@@ -20,6 +20,10 @@ from seqcop.io.store._open import open_location
 from seqcop.io.store._plan import Plan
 
 _FACTS = ("seqcop_result", "seed", "level", "confidence_level", "margins", "n_rows")
+# Arguments of `analyze` that the facts or the ranks already tell apart.
+_SEEN_IN_RESULT = {"level", "confidence_level", "pairs", "dim", "margin_dim"}
+_SEEN_IN_RESULT |= {"transform", "prepare", "period", "breaks"}
+_DEFAULTS = {"n_resamples": "1024", "nan_policy": "'omit'"}
 
 
 def is_same_analysis(
@@ -49,12 +53,21 @@ def _is_as_returned(plan: Plan) -> bool:
 
 
 def _options(attrs: dict[str, Any]) -> dict[str, str]:
-    """The code of each keyword in the printed line `options = dict(...)`."""
+    """The code of each option of the tests, from the printed line that has them."""
     for line in attrs.get("calls", []):
         if line.startswith("options = dict("):
-            with suppress(SyntaxError):
-                call: Any = ast.parse(line.removeprefix("options = "), mode="eval").body
-                return {k.arg: ast.unparse(k.value).replace("seqcop.", "") for k in call.keywords}
+            return _keywords(line)
+        if line.startswith("test = regimes = "):  # it names only what the user gave
+            given = {k: code for k, code in _keywords(line).items() if k not in _SEEN_IN_RESULT}
+            return _DEFAULTS | given
+    return {}
+
+
+def _keywords(assignment: str) -> dict[str, str]:
+    with suppress(SyntaxError):
+        statement: Any = ast.parse(assignment).body[0]
+        keywords = statement.value.keywords
+        return {k.arg: ast.unparse(k.value).replace("seqcop.", "") for k in keywords}
     return {}
 
 
