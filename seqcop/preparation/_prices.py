@@ -2,7 +2,7 @@
 
 import dask
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from seqcop.core._diagnostics import Diagnostic, some
 from seqcop.core._errors import warn
@@ -64,5 +64,6 @@ def _tamed(path: Floats) -> Floats:
     path = path[np.diff(path, prepend=np.nan) != 0]
     if len(path) < 12:
         return path
-    offs = abs(path - median_filter(path, 5, mode="mirror"))
+    # Not SciPy's median_filter, which writes out of bounds in 1.15.0.
+    offs = abs(path - np.median(sliding_window_view(np.pad(path, 2, "reflect"), 5), axis=1))
     return path[offs <= _WILD * np.median(abs(np.diff(path)))]
