@@ -62,7 +62,10 @@ def test_a_region_has_its_extent_date_and_taus():
     assert region["region_course"] == "steps"
     later = (x["time"] >= region["region_changepoint"]).values
     rain, heat = (x[name].values[:, found].T for name in ("rain", "heat"))
-    taus = [kendalltau(rain[:, rows], heat[:, rows], axis=1)[0] for rows in (~later, later)]
+    taus = [
+        np.array([kendalltau(a[rows], b[rows])[0] for a, b in zip(rain, heat, strict=True)])
+        for rows in (~later, later)
+    ]
     areas = np.cos(np.radians(x["lat"].values))[found.nonzero()[0]]
     means = [float(region[f"region_tau_{side}"]) for side in ("before", "after")]
     assert means == pytest.approx(np.average(taus, axis=1, weights=areas))

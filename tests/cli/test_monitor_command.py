@@ -183,6 +183,8 @@ def test_the_clocks_may_change_and_start_is_local_time(job, step, first, start, 
     job(rows[190:])
     job(rows, options, store="whole")
     pieces, whole = (read_for_update(store).result for store in ("watch", "whole"))
-    assert_equal(pieces, whole)
+    # To pandas 2.2, the same dates in another unit are not equal.
+    same_unit = {dim: whole[dim].astype(pieces[dim].dtype) for dim in ("history", "time")}
+    assert_equal(pieces, whole.assign_coords(same_unit))
     assert pieces.attrs["first_watched"] == whole.attrs["first_watched"]
     assert pieces.attrs["n_learning_rows"] == whole.attrs["n_learning_rows"] == learned

@@ -195,7 +195,7 @@ def test_pooling_finds_what_no_member_shows_and_counts_copies_once():
     assert_allclose(seqcop.compare(x.chunk(run=7), y, pool="run", **QUICK).compute(), pooled)
     one, copies = (seqcop.compare(x[at], y[at], pool="run", **QUICK) for at in ([0], [0] * 20))
     np.testing.assert_allclose(
-        copies[["pvalue", "low"]].to_array(), one[["pvalue", "low"]].to_array()
+        copies[["pvalue", "low"]].to_dataarray(), one[["pvalue", "low"]].to_dataarray()
     )
 
 
