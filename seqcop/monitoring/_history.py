@@ -159,7 +159,7 @@ def _on_one_clock(old: NDArray[Any], new: NDArray[Any]) -> tuple[NDArray[Any], N
     """A file's offsets change with the clocks, and one of days then loses its zone."""
     zones = [getattr(labels[0], "tz", None) for labels in (old, new)]
     is_dated = all(isinstance(labels[0], pd.Timestamp | np.datetime64) for labels in (old, new))
-    if not is_dated or zones[0] == zones[1]:
+    if not is_dated or str(zones[0]) == str(zones[1]):  # pytz has an object for each offset
         return old, new
     dates = pd.DatetimeIndex(old), pd.DatetimeIndex(new)
     local = [each.tz_localize(None) for each in dates]
