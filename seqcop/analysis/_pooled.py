@@ -30,7 +30,7 @@ from seqcop.analysis._result import (
     of_pair_rounds,
     with_pairs,
 )
-from seqcop.changes._table import REGIME_FIELDS, change_in, padded
+from seqcop.changes._table import REGIME_COUNT, REGIME_FIELDS, change_in, padded
 from seqcop.core._diagnostics import Message
 from seqcop.core._types import Flags, Floats, Integers
 from seqcop.execution._executor import Field
@@ -70,7 +70,6 @@ _TABLE = [
     Field("tau_spread", "standard deviation of the cells' or pairs' taus in the regime", _ALONG),
     Field("share_rose", "share of the cells or pairs whose tau rose at the start", _ALONG),
 ]
-_COUNT = Field("n_segments", "number of regimes", dtype=np.int64)
 _ESTIMATE = REGIME_FIELDS["estimate"]._replace(dims=("segment", "target"))
 _OF_COLUMNS = [
     Field("driver_share", "the series' share of the change at the start", (*_ALONG, "margin")),
@@ -186,7 +185,7 @@ def pooled_analysis(
     taus = pool.summed("taus", _taus, _plus, regimes, likeliest, join=_beside)
     describe = partial(_fields, method.confidence_level, most, panel.d)
     described = pool.each("describe", describe, evidence, regimes, taus, likeliest, shared_times)
-    fields = [field._replace(gaps=True) for field in _TABLE] + [_COUNT, *MAIN, *COURSE_FIELDS]
+    fields = [field._replace(gaps=True) for field in _TABLE] + [REGIME_COUNT, *MAIN, *COURSE_FIELDS]
     fields += [*PATH_FIELDS, *_OF_COLUMNS * (panel.d > 2)]
     variables |= pool.variables(described, fields, sizes)
     variables |= further.main_change(variables, level)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from seqcop.changes._dating import date_change
-from seqcop.changes._table import REGIME_FIELDS, Table, table_of
+from seqcop.changes._table import REGIME_COUNT, REGIME_FIELDS, Table, table_of
 from seqcop.core.cusum._settings import CusumSettings
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.core.targets._base import BaseTarget
@@ -17,7 +17,6 @@ from seqcop.panel._panel import Panel
 
 _REPLICATES = 500
 _VAGUE = 0.9  # of a stretch: so long an interval has no better date to offer than the test
-_COUNT = Field("n_segments", "number of regimes", dtype=np.int64)
 
 
 class Dates(NamedTuple):
@@ -71,7 +70,7 @@ def regime_variables(
         coords["target"] = np.array([target.name for target in settings.targets], dtype=object)
     elif settings.targets[0].is_number:
         fields.append(REGIME_FIELDS["estimate"])
-    fields = [*(field._replace(gaps=True) for field in fields), _COUNT]
+    fields = [*(field._replace(gaps=True) for field in fields), REGIME_COUNT]
     sizes = {"segment": length, "target": len(settings.targets)}
     return cells.variables(step, fields, sizes), coords
 

@@ -26,6 +26,7 @@ MEASURES = {
     "estimate": "the target's estimate",
 }
 DATES = {"start": "changepoint", "start_low": "changepoint_low", "start_high": "changepoint_high"}
+REGIME_COUNT = Field("n_segments", "number of regimes", dtype=np.int64)
 
 
 def by_name(*fields: Field) -> dict[str, Field]:

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqcop.core._types import Flags, Floats, Integers
+from seqcop.core.machine._arithmetic import hashed
 from seqcop.core.machine._jit import inplace_kernel
 from seqcop.core.ranks._series import Status
 
 _SLAB_VALUES = 2**16  # so that a slab stays in the processor's cache
 _MAGNITUDE, _INFINITY = np.uint64(2**63 - 1), np.uint64(0x7FF << 52)  # of a float's bits
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing's multiplier
 
 
 class Census(NamedTuple):
@@ -87,8 +87,7 @@ def _count(
                 if not is_complete[i]:
                     continue
                 value = bits[cell, i, j]
-                mixed = (value & _MAGNITUDE) * _GOLDEN  # without the sign, as -0 equals 0
-                slot = ((mixed ^ (mixed >> np.uint64(32))) * _GOLDEN) >> shift
+                slot = hashed(value & _MAGNITUDE) >> shift  # without the sign, as -0 equals 0
                 while table[slot]:
                     held = table[slot]
                     other = bits[cell, abs(held) - 1, j]

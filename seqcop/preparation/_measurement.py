@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqcop.core._types import Flags, Floats
+from seqcop.core.machine._arithmetic import hashed
 from seqcop.core.machine._jit import inlined, kernel, subroutine
 from seqcop.preparation._filler import FLOAT_NOISE
 
 Finding: TypeAlias = tuple[float, int, int]
 _NOTHING = (np.nan, 0, 0)
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _SURPRISE = 16.0  # minus the logarithm of a chance that is no accident
 _SHORTEST = 20
 _COARSE = 0.25  # of the deviation: finer rounding takes under 1% from a correlation
@@ -27,9 +27,9 @@ Piles: TypeAlias = tuple[Floats, Floats, int]
 @inlined
 def first_place(x: Floats, bits: NDArray[np.uint64], i: int, table: NDArray[np.int32]) -> int:
     """Where `x[i]` first came, by a hash table of the earlier places, counted from 1."""
-    mixed = (bits[i] << np.uint64(1)) * _GOLDEN  # without the sign, as -0 equals 0
+    mixed = hashed(bits[i] << np.uint64(1))  # without the sign, as -0 equals 0
     last = np.uint64(len(table) - 1)
-    slot = ((mixed ^ (mixed >> np.uint64(32))) * _GOLDEN) >> np.uint64(32) & last
+    slot = mixed >> np.uint64(32) & last
     while True:
         place = table[slot] - 1 if table[slot] else i
         if x[place] == x[i]:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from seqcop.core._types import Flags, Floats, Integers
-from seqcop.core.machine._jit import inplace_kernel, subroutine, summing_kernel
+from seqcop.core.machine._arithmetic import dot
+from seqcop.core.machine._jit import inplace_kernel, subroutine
 from seqcop.preparation._model import MOST_BREAKS
 from seqcop.preparation._regression import RIDGE, TINY, ar1_fits
 
@@ -37,14 +38,6 @@ def fit_terms(
     return fit
 
 
-@summing_kernel
-def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
-
-
 @subroutine
 def _combine(out: Floats, kept: float, size: float, added: Floats) -> None:
     for i in range(min(len(out), len(added))):
@@ -61,11 +54,11 @@ def _add_term(
     _combine(row, 0.0, 0.0, residuals)
     for i in range(len(times)):
         row[i] = (ones + slope * (times[i] - origin)) * (is_seen[i] & (i >= start))
-    row[len(times) + k] = added = math.sqrt(RIDGE * _dot(row, row) + TINY)
+    row[len(times) + k] = added = math.sqrt(RIDGE * dot(row, row) + TINY)
     for m in range(k):
-        _combine(row, 1.0, -_dot(row, work[m]), work[m])
-    _combine(row, 1 / math.sqrt(_dot(row, row)), 0.0, residuals)
-    _combine(residuals, 1.0, -_dot(row, residuals), row)
+        _combine(row, 1.0, -dot(row, work[m]), work[m])
+    _combine(row, 1 / math.sqrt(dot(row, row)), 0.0, residuals)
+    _combine(residuals, 1.0, -dot(row, residuals), row)
     return added
 
 

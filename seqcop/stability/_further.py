@@ -19,6 +19,7 @@ from seqcop.preparation._cycle import NOTICED, fit_cycle, season_of, without_cyc
 from seqcop.preparation._drivers import DrivenLinks, driven_links
 from seqcop.preparation._model import FitOptions
 from seqcop.stability._combination import is_unsettled
+from seqcop.stability._links import all_pairs
 from seqcop.stability._scores import features_of, normal_scores, tempered
 from seqcop.stability._seasonal import FEWEST_YEARS, seasonal_test, yearly_sums
 from seqcop.stability._series import Permutations, equally_long, tested
@@ -44,7 +45,7 @@ class Plan(NamedTuple):
 
     def pairs(self, d: int) -> tuple[Integers, Integers]:
         """Each link's two columns: first every pair's four seasons, then driver and follower."""
-        seasonal = np.column_stack(np.triu_indices(d, 1)).repeat(4, axis=0)
+        seasonal = all_pairs(d).repeat(4, axis=0)
         driven = np.argwhere(~np.eye(d, dtype=bool))
         return seasonal[: len(seasonal) * (self.months is not None)], driven[
             : d * d * bool(self.fit)

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from seqcop.core._types import Flags, Floats, Integers, Ranks
+from seqcop.core.machine._arithmetic import dot
 from seqcop.core.machine._jit import summing_kernel
 from seqcop.core.ranks._series import RankedBlock
 from seqcop.stability._scores import normal_scores
@@ -61,14 +62,6 @@ def _regression(n: int) -> tuple[Integers, Floats, Floats]:
 
 
 @summing_kernel
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
-@summing_kernel
 def _fill(
     ranks: Ranks, normal: Floats, rows: Integers, fits: Floats, basis: Floats, influences: Floats
 ) -> None:
@@ -82,24 +75,24 @@ def _fill(
             for i in range(n):
                 raw[i] = whole[rows[i]]
             for term in range(len(fits)):
-                size = _dot(whole, fits[term])
+                size = dot(whole, fits[term])
                 for i in range(n):
                     raw[i] -= size * basis[term, i]
-            memory = _dot(raw[1:], raw[:-1]) / (_dot(raw, raw) + 1e-12)
+            memory = dot(raw[1:], raw[:-1]) / (dot(raw, raw) + 1e-12)
             z[0] = raw[0] * np.sqrt(1 - memory**2)
             for i in range(1, n):
                 z[i] = raw[i] - memory * raw[i - 1]
-            variance = _dot(z, z) / n + 1e-12
+            variance = dot(z, z) / n + 1e-12
             for i in range(n):
                 raw[i] = z[i] ** 2 / variance - 1
-            slope = _dot(raw, basis[1])
+            slope = dot(raw, basis[1])
             for i in range(n):
                 z[i] /= np.sqrt(max(1 + slope * basis[1, i], 0.25))
-            scale = 1 / np.sqrt(_dot(z, z) / n + 1e-12)
+            scale = 1 / np.sqrt(dot(z, z) / n + 1e-12)
             for i in range(n):
                 z[i] *= scale
         z, w = scores[0], scores[1]
-        r = _dot(z, w) / n
+        r = dot(z, w) / n
         scale = 1 / (1 - r * r) if 1 - r * r > 1e-9 else 0.0
         for i in range(n):
             influences[cell, i] = scale * (z[i] * w[i] - r * (z[i] ** 2 + w[i] ** 2) / 2)
