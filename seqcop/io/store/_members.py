@@ -206,7 +206,8 @@ class Member:
     def _decoded(self, indices: list[Index], region: Any) -> Any:
         damaged = f"{self.location} is damaged"
         for chunk in map(self._chunk, indices):
-            if not self.location.exists(chunk):  # zarr would pass off the fill value as data
+            # zarr would pass off the fill value as data, which only xarray means it to be.
+            if not self.location.exists(chunk) and not self._current().is_foreign:
                 template = "{damaged}: {chunk} is missing; save again with `overwrite=True`"
                 raise StoreError(Message(template, damaged=damaged, chunk=chunk))
         with self.location.explaining("read"):

@@ -55,6 +55,14 @@ def test_an_added_variable_is_kept(rewritten, store):
         save(process() + 1, store)
 
 
+def test_a_chunk_of_nan_that_xarray_left_out_is_no_damage(store):
+    xr.open_zarr(store).load().merge(NOTE).to_zarr(store, mode="a")
+    assert not (store / "replicates/c/1/0/0/0").exists()
+    copied = process().copy()
+    copied["replicates"].data = copied["replicates"].data + 0  # so every block is compared
+    xr.testing.assert_identical(save(copied, store), process().merge(NOTE))
+
+
 def test_an_extended_store_is_no_longer_the_computation(store):
     xr.open_zarr(store)[["replicates"]].load().to_zarr(store, append_dim="replicate")
     assert open_store(store).sizes["replicate"] == 16
