@@ -63,7 +63,7 @@ def beside_ranking(case, function, x, *, one_thread=False):
     call = partial(function, x)
     timers = [partial(on_threads, 2, call), partial(ranking_seconds, x)]
     timers += [partial(on_threads, 1, call)] * one_thread
-    two, ranking, *one = in_turns(*timers, rounds=3 if len(x) <= MAPS[0] else 1)
+    two, ranking, *one = in_turns(*timers, rounds=7 if len(x) <= MAPS[0] else 1)
     compare(f"{len(x):,} cells, {case}", two, "rankdata", ranking)
     if one_thread:
         compare(f"{len(x):,} cells, {case}, two threads", two, "one thread", *one)

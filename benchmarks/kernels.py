@@ -16,7 +16,7 @@ from measure import rows
 from seqcop.core.cusum import _running
 from seqcop.core.cusum._problem import Problem
 from seqcop.core.cusum.copula import _banded, _merged, _sides, _sweep, _tracking
-from seqcop.core.machine._blas import single_threaded_blas
+from seqcop.core.machine._process import single_threaded_blas
 from seqcop.core.machine._simd import LANES, aligned_zeros, load_wide, store
 from seqcop.core.ranks._ranks import rank_rows
 from seqcop.core.smoothing import _tables

@@ -9,7 +9,7 @@ from measure import compare, local_cluster, rows, run_cases, seconds
 import seqcop
 from seqcop.changes._options import cusum_settings
 from seqcop.core.cusum._run import run_test
-from seqcop.core.machine._blas import single_threaded_blas
+from seqcop.core.machine._process import single_threaded_blas
 from seqcop.execution._scheduler import worker_threads
 
 CELLS = rows(2000 * 60).reshape(2000, 60, 2)

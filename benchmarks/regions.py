@@ -12,7 +12,7 @@ from globe import FROM_A_FILE, MAPS, field, ranking_seconds, write_grid
 from measure import compare, in_fresh_process, in_turns, run_cases, seconds
 
 from seqcop import open_store
-from seqcop.core.machine._blas import single_threaded_blas
+from seqcop.core.machine._process import single_threaded_blas
 from seqcop.core.resampling._multipliers import draw_permutations
 from seqcop.panel._places import neighbours
 from seqcop.stability._field import summed

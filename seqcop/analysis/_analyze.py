@@ -13,7 +13,7 @@ from seqcop.analysis._field import planned_field
 from seqcop.analysis._further import Further
 from seqcop.analysis._graph import Rounds, in_rounds
 from seqcop.analysis._joint import for_columns
-from seqcop.analysis._methods import Method, cusum_options, method_for
+from seqcop.analysis._methods import Method, Stability, cusum_options, method_for
 from seqcop.analysis._pooled import is_pooled, pooled_analysis, record_pooling
 from seqcop.analysis._result import PAIRS_SHARE, labelled_analysis, record_pairs
 from seqcop.analysis._shocks import shocks_of
@@ -226,9 +226,9 @@ def _tested(
 
     def rounds(panel: Panel, method: Method, rate: float) -> Rounds:
         method = _fitted(method, panel)
-        running = {"compute": asked.compute and is_known, "progress": asked.progress}
-        seconds = method.seconds(panel.n, panel.d)
-        cells = Cells(panel, assumptions, asked.rng, seconds, **running)
+        running: Any = {"compute": asked.compute, "progress": asked.progress}
+        seconds, is_whole = method.seconds(panel.n, panel.d), isinstance(method, Stability)
+        cells = Cells(panel, assumptions, asked.rng, seconds, whole_blocks=is_whole, **running)
         announce_if_long(seconds * cells.count, _CHEAPER)
         return in_rounds(cells, method, rate if account.draws_more else None)
 

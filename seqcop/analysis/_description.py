@@ -43,8 +43,9 @@ def one_regime(block: RankedBlock, confidence_level: float) -> dict[str, Any]:
     """Each cell's row of the table, if it did not change."""
     tau, tau_b = block.taus(0, block.n)
     low, high = tau_intervals(block.ranks, block.n * ~np.isnan(tau), confidence_level)
+    first = block.rows[:, 0].copy()  # a view would keep every row of the map in memory
     last = block.rows[np.arange(len(block.n)), np.maximum(block.n - 1, 0)]
-    row = {"start": block.rows[:, 0], "stop": last, "n_obs": block.n}
+    row = {"start": first, "stop": last, "n_obs": block.n}
     return row | {"tau": tau, "tau_b": tau_b, "tau_low": low, "tau_high": high}
 
 

@@ -16,7 +16,14 @@ from seqcop.core._types import Floats, Integers
 from seqcop.core.ranks._series import RankedSeries
 from seqcop.execution._block import Block, combined, each_series, field_of
 from seqcop.execution._scheduler import QUIET_SECONDS, runs_here, shows_progress
-from seqcop.execution._sizes import cell_chunks, cells_per_block, part_count, steps_of, task_seconds
+from seqcop.execution._sizes import (
+    cell_chunks,
+    cells_per_block,
+    cells_per_whole_block,
+    part_count,
+    steps_of,
+    task_seconds,
+)
 from seqcop.execution._stages import Cuts, Stage, apply, constant, cut, gather, reduce
 from seqcop.panel._groups import GroupedPanel
 from seqcop.panel._labels import label_text, labels_at
@@ -89,7 +96,11 @@ class Cells:
             is_quiet = not shows_progress(progress) and size * self.count < _MOST_EAGER_VALUES
         fits = values * self.count < _MOST_EAGER_VALUES
         self.is_lazy = not (self._is_wanted_now and is_quiet and fits and runs_here())
-        self.per_block = cells_per_block(self.count, seconds, size)
+        if whole_blocks:
+            given = math.prod(getattr(panel.values, "chunksize", ())[:-2])
+            self.per_block = cells_per_whole_block(self.count, seconds, size, given)
+        else:
+            self.per_block = cells_per_block(self.count, seconds, size)
         self._dims = {f"cell_{i}": dim for i, dim in enumerate(panel.cell_dims)}
         chunks = cell_chunks(panel.cell_shape, panel.values, self.per_block)
         self._cuts: Cuts = dict(zip(self._dims, chunks, strict=True))

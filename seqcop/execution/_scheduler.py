@@ -25,7 +25,7 @@ from dask.task_spec import Task, TaskRef
 
 from seqcop.core._checks import check_flag
 from seqcop.core._diagnostics import Message
-from seqcop.core.machine._blas import single_threaded_blas
+from seqcop.core.machine._process import single_threaded_blas
 from seqcop.execution._progress import ClusterTally, LocalTally, Turns, is_interactive, reporting
 
 _LARGE_BYTES = 2**24

@@ -11,6 +11,7 @@ import dask.array as da
 _SHORTEST_TASK, _LONGEST_TASK = 0.04, 2.0  # seconds
 _TASKS_WANTED = 32
 _BLOCK_VALUES = 2**22
+_WHOLE_BLOCK_VALUES = 2**21  # array code holds several copies
 
 Chunks = tuple[tuple[int, ...], ...]
 
@@ -30,13 +31,30 @@ def cells_per_block(count: int, seconds: float, values: int) -> int:
     return max(1, min(int(task_seconds(seconds * count) / seconds), _BLOCK_VALUES // values))
 
 
+def cells_per_whole_block(count: int, seconds: float, values: int, given: int) -> int:
+    """The same for array code, whose lazy input has chunks of `given` cells.
+
+    Any block costs Python about the shortest task's time, which threads cannot share; but long
+    tasks leave cores idle at the end. The geometric mean balances the two. Chunks that are nearly
+    right stay, or each step of a chain would halve them.
+    """
+    total = seconds * count
+    each = min(math.sqrt(total * _SHORTEST_TASK), _LONGEST_TASK)
+    wanted = math.ceil(count / part_count(total, max(each, task_seconds(total))))
+    wanted = given if wanted < given < 2 * wanted else wanted
+    return max(1, min(wanted, _WHOLE_BLOCK_VALUES // values))
+
+
 def cell_chunks(shape: tuple[int, ...], values: Any, most: int) -> Chunks:
     """Blocks of at most so many cells, which split lazy values' chunks but never join them."""
     given: Any = values.chunksize[:-2] if isinstance(values, da.Array) else ()
     steps: list[int] = []
-    for longest in reversed((*given, *shape[len(given) :])):
-        steps.insert(0, even_step(longest, most))  # a store's chunks must be regular
-        most = max(1, most // steps[0])
+    for length, longest in reversed([*zip(shape, (*given, *shape[len(given) :]), strict=True)]):
+        step = even_step(longest, most)  # a store's chunks must be regular
+        if longest < length:  # a block across two chunks would wait for both
+            step = next((n for n in range(step, step // 2, -1) if longest % n == 0), step)
+        steps.insert(0, step)
+        most = max(1, most // step)
     return tuple(map(steps_of, shape, steps))
 
 

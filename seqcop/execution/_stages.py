@@ -13,7 +13,7 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Alias, DataNode, Task, TaskRef
 
-from seqcop.core.machine._blas import single_threaded_blas
+from seqcop.core.machine._process import reusing_memory, single_threaded_blas
 from seqcop.execution._scheduler import run_calls
 
 Cuts = dict[str, tuple[int, ...]]  # each axis, and the lengths of its chunks
@@ -132,7 +132,7 @@ def _read_chunk(
 
 
 def _task(function: Callable[..., Any], *pieces: Any) -> Any:
-    with single_threaded_blas():
+    with single_threaded_blas(), reusing_memory():
         return function(*pieces)
 
 

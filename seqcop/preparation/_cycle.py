@@ -71,10 +71,12 @@ def season_of(months: Integers) -> Integers:
 
 def centred_by_month(scores: Floats, months: Integers) -> tuple[Floats, Flags]:
     """As (cells, d, n), with 0 in the incomplete rows; and which rows are complete."""
-    is_seen, is_in = ~np.isnan(scores.sum(axis=2)), np.eye(12)[months]
-    columns = np.where(is_seen[:, None], scores.swapaxes(1, 2), 0.0)
-    means = columns @ is_in / np.maximum(is_seen @ is_in, 1)[:, None]
-    return columns - means @ is_in.T * is_seen[:, None], is_seen
+    columns, is_in = scores.swapaxes(1, 2).copy(), np.eye(12)[months]
+    is_gap = np.isnan(columns).any(axis=1, keepdims=True)
+    np.copyto(columns, 0, where=is_gap)
+    columns -= (columns @ is_in / np.maximum(~is_gap @ is_in, 1))[..., months]
+    np.copyto(columns, 0, where=is_gap)
+    return columns, ~is_gap[:, 0]
 
 
 def _visits(is_seen: Flags, months: Integers) -> Floats:

@@ -26,7 +26,7 @@ from seqcop.preparation._options import STEP_NAMES, fit_options, forced_steps
 from seqcop.preparation._record import record_of
 from seqcop.preparation._shocks import fit
 
-_SLAB_VALUES = 2**18  # fitted at once: few enough for the cache, and enough to dwarf Python's part
+_SLAB_VALUES = 2**19  # fitted at once: few enough for the cache, and enough to dwarf Python's part
 _MIMICS = TREND | SHIFT | SERIAL  # what a season that stays in passes for
 REMOVED_ATTRS = {
     "long_name": "what was removed from the column",
@@ -209,7 +209,7 @@ def prepare_block(
         )
     found: dict[str, Floats] = {field.name: np.empty((count, d)) for field in RECORD}
     found["shocks"] = np.empty_like(values)
-    for slab in slices_of(count, max(1, _SLAB_VALUES // (n * d))):
+    for slab in slices_of(count, _SLAB_VALUES // (n * d)):
         found["shocks"][slab], model, _ = fit(values[slab], calendar, options)
         for name, numbers in record_of(model, calendar).items():
             found[name][slab] = numbers

@@ -74,7 +74,7 @@ def further_links(plan: Plan, block: Block, raw: Floats, is_driven: Flags) -> di
     if plan.fit:
         places, chosen = np.zeros((d, d), dtype=np.intp), np.flatnonzero(is_driven & block.usable)
         places[tuple(driven.T)] = len(seasonal) + np.arange(len(driven))
-        for slab in slices_of(len(chosen), max(1, _SLAB_VALUES // (n * d * (d - 1)))):
+        for slab in slices_of(len(chosen), _SLAB_VALUES // (n * d * (d - 1))):
             own = driven_links(raw[chosen[slab]], *plan.fit, plan.is_used)
             if not len(cells := chosen[slab][own.cell]):
                 continue

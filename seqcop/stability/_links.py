@@ -71,7 +71,7 @@ def links_in(
     Links that are `aligned` have the turned columns reversed, and know no ties.
     """
     count, _, length = columns.ranks.shape
-    for slab in slices_of(count * len(pairs), max(1, _SLAB_ROWS // length)):
+    for slab in slices_of(count * len(pairs), _SLAB_ROWS // length):
         cells, places = np.divmod(np.arange(slab.start, slab.stop), len(pairs))
         ranks, rows, n = _paired(columns.ranks, cells, pairs[places])
         tied_ranks, tied = ranks, np.zeros(len(n), dtype=np.bool_)

@@ -23,7 +23,7 @@ _WEIGHTS = np.array([0.15, 0.15, 0.2, 0.5])  # of the kinds
 _SMOOTHINGS = 3  # means over neighbours, which on a grid spread a cell over about 1.4 others
 _LEAST_SPREADS = np.array([0.03, 0.02])  # of the replicates' mean square and mean, over the cells
 _SMOOTHER = 1.1  # a plain outline fits better by this much merely by following the noise
-_MOST_VALUES = 2**23  # of the maps that are made at once
+_MOST_VALUES = 2**20  # of the maps that are made at once, so that they stay in the cache
 
 
 class Sums(NamedTuple):

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seqcop.core._types import Flags, Floats, Integers
+from seqcop.core.machine._jit import inlined, inplace_kernel
 from seqcop.core.machine._slices import slices_of
 from seqcop.core.ranks._grids import spread_indices
 from seqcop.preparation._cycle import centred_by_month, season_of
@@ -24,7 +25,7 @@ FEWEST_YEARS = 8
 _MOST_SPLITS = 16
 _SHORTEST_SHARE = 0.1  # of the years, on a side
 _WEIGHTS = (0.25, 0.5)  # of the squares and the cycle, beside 1 for the links' own together
-_SLAB_VALUES = 2**17
+_SLAB_VALUES = 2**17  # of the steps: with fewer, threads would mostly wait for each other
 _STRONGEST = 0.999
 
 
@@ -72,14 +73,46 @@ def seasonal_test(permutations: Permutations, sums: Floats, seed: int) -> Season
 
 def _steps(sums: Floats, splits: Integers, orders: Integers) -> Floats:
     """(cell, link, split, order) standardised steps, which are 0 where a side has too few rows."""
-    is_before = (orders.argsort().T[:, None] < splits[:, None]).astype(np.float32)
-    before = sums.reshape(-1, len(is_before)) @ is_before.reshape(len(is_before), -1)
-    before = np.moveaxis(before.reshape(*sums.shape[:3], *is_before.shape[1:]), 2, 0)
-    after = np.moveaxis(sums.sum(axis=3), 2, 0)[..., None, None] - before
-    gap = _fisher(*before[1:]) - _fisher(*after[1:])
-    m, k = np.maximum(before[0] - 3, 0), np.maximum(after[0] - 3, 0)
-    balance = m * k / np.maximum(m + k, 1) ** 2
-    return np.asarray(gap * np.sqrt((m + k) * balance * np.sqrt(balance)))
+    odds, weights = np.empty((2, *sums.shape[:2], len(splits), len(orders)), np.float32)
+    sides = np.empty((2, 4, len(orders)), np.float32)
+    by_place = np.ascontiguousarray(orders.T, np.uint32)
+    _split(np.ascontiguousarray(sums), splits, by_place, sides, odds, weights)
+    weights *= np.log(odds, out=odds)  # NumPy's logarithm is vectorised, and numba's is not
+    return weights
+
+
+@inlined
+def _correlation(side: Floats, b: int) -> np.float32:
+    r = side[3, b] / np.sqrt(max(side[1, b] * side[2, b], np.float32(1e-12)))
+    return np.float32(min(max(r, -np.float32(_STRONGEST)), np.float32(_STRONGEST)))
+
+
+@inplace_kernel
+def _split(
+    sums: Floats, splits: Integers, years: Integers, sides: Floats, odds: Floats, weights: Floats
+) -> None:
+    """`years` are (place, order). The logarithm of the `odds` is twice the step in Fisher's z."""
+    before, after = sides[0], sides[1]
+    zero, half, one, three = np.float32(0), np.float32(0.5), np.float32(1), np.float32(3)
+    for cell in range(len(sums)):
+        for link in range(sums.shape[1]):
+            for s in range(len(splits)):
+                for j in range(4):
+                    own, total = sums[cell, link, j], zero
+                    for value in own:
+                        total += value
+                    for place in range(splits[s - 1] if s else 0, splits[s]):
+                        for b in range(years.shape[1]):
+                            before[j, b] = (before[j, b] if place else zero) + own[years[place, b]]
+                    for b in range(years.shape[1]):
+                        after[j, b] = total - before[j, b]
+                for b in range(years.shape[1]):
+                    r, q = _correlation(before, b), _correlation(after, b)
+                    odds[cell, link, s, b] = (one + r) * (one - q) / ((one - r) * (one + q))
+                for b in range(years.shape[1]):
+                    m, k = max(before[0, b] - three, zero), max(after[0, b] - three, zero)
+                    balance = m * k / (max(m + k, one) * max(m + k, one))
+                    weights[cell, link, s, b] = half * np.sqrt((m + k) * balance * np.sqrt(balance))
 
 
 def _fisher(first: Floats, second: Floats, product: Floats) -> Floats:
@@ -104,9 +137,9 @@ def _replicates(
     sums: Floats, splits: Integers, seed: int, cells: Integers, numbers: range
 ) -> Floats:
     found = np.empty((len(cells), sums.shape[1] + len(_WEIGHTS), len(numbers)))
-    for piece in slices_of(len(numbers), 256):
+    per_order = sums.shape[1] * len(splits)
+    for piece in slices_of(len(numbers), _SLAB_VALUES // per_order):
         orders = np.vstack(list(shared_orders(sums.shape[3], numbers[piece], seed)))
-        size = sums.shape[1] * len(splits) * len(orders)
-        for slab in slices_of(len(cells), max(1, _SLAB_VALUES // 4 // size)):
+        for slab in slices_of(len(cells), _SLAB_VALUES // (per_order * len(orders))):
             found[slab, :, piece] = _statistics(sums[cells[slab]], splits, orders)
     return found

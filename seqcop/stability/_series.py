@@ -53,7 +53,7 @@ def equally_long(block: RankedBlock) -> Iterator[tuple[int, Integers]]:
     lengths = np.where(block.status == Status.OK, block.n, 0)
     for n in np.unique(lengths[lengths > 0]).tolist():
         cells = np.flatnonzero(lengths == n)
-        yield from ((n, cells[slab]) for slab in slices_of(len(cells), max(1, _SLAB_ROWS // n)))
+        yield from ((n, cells[slab]) for slab in slices_of(len(cells), _SLAB_ROWS // n))
 
 
 def levelled(ranks: Ranks) -> Ranks:

@@ -15,7 +15,7 @@ import pytest
 import xarray as xr
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from seqcop.core.machine._blas import single_threaded_blas
+from seqcop.core.machine._process import single_threaded_blas
 from seqcop.execution import _progress, _scheduler
 from seqcop.execution._progress import ClusterTally, Kind, weighted_fraction
 from seqcop.execution._scheduler import run, worker_threads

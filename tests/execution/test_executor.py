@@ -23,7 +23,7 @@ TOTAL = Field("total", "a sum")
 
 @pytest.fixture(params=["eager", "lazy", "borrowed", "chunked"])
 def cells(request, monkeypatch):
-    monkeypatch.setattr(_sizes, "_SHORTEST_TASK", 2.5e-3)
+    monkeypatch.setattr(_sizes, "_WHOLE_BLOCK_VALUES", 2 * X[0, 0].size)
     x = xr.DataArray(X, {"time": np.arange(1990, 1999)}, ("lat", "lon", "time", "margin"))
     panel = as_panel(x.chunk(lon=3, time=4) if request.param == "chunked" else x)
     when = {"compute": request.param != "lazy", "progress": request.param == "borrowed"}

@@ -18,7 +18,7 @@ def open_with_xarray(location: Location, manifest: Manifest) -> xr.Dataset:
     with location.explaining("read"), warnings.catch_warnings(action="ignore"):
         dates = xr.coders.CFDatetimeCoder(time_unit="s")  # or finer, as the file's units need
         durations = xr.coders.CFTimedeltaCoder(decode_via_units=False)
-        store = location.zarr_store(read_only=True)
+        store = location.zarr_store()
         found = xr.open_zarr(store, decode_times=dates, decode_timedelta=durations)
     variables: dict[str, xr.Variable] = {}
     coords: dict[str, xr.Variable] = {}

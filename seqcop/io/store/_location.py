@@ -67,10 +67,11 @@ class Location:
     def is_local(self) -> bool:
         return "://" not in self.address
 
-    def zarr_store(self, *, read_only: bool) -> LocalStore | FsspecStore:
+    def zarr_store(self) -> LocalStore | FsspecStore:
+        """To read from."""
         if self.is_local:
-            return LocalStore(self.address, read_only=read_only)
-        store = FsspecStore.from_url(self.address, self.options, read_only=read_only)
+            return LocalStore(self.address, read_only=True)
+        store = FsspecStore.from_url(self.address, self.options, read_only=True)
         store.fs.invalidate_cache()
         return store
 

@@ -22,6 +22,7 @@ _FIELDS = ("state", "fingerprint", "rewrites", "members", "digests", "pending", 
 OWN_ATTRS = ("coordinates", "seqcop_format", *(f"seqcop_{name}" for name in _FIELDS))
 Document = dict[str, Any]
 
+_FOLDER = re.compile(r"[^./\\][^/\\]*")
 _UNSAFE = r'[\x00-\x1f%/\\:*?"<>|\[\]]|^\.|^_(?=_|progress$|seqcop$)|^z(?=arr\.json$)'
 
 
@@ -174,7 +175,7 @@ def _parsed(location: Location, document: Document) -> Manifest | None:
             attrs=_users(attrs),
             arrays=document["consolidated_metadata"]["metadata"],
         )
-        if all(re.fullmatch(r"[^./\\][^/\\]*", member) for member in manifest.members):
+        if all(map(_FOLDER.fullmatch, manifest.members)):
             return manifest
     except (KeyError, TypeError, AttributeError):
         pass

@@ -12,6 +12,7 @@ from urllib.parse import unquote
 import numpy as np
 import zarr
 from dask.array.core import normalize_chunks
+from numcodecs import Blosc, VLenUTF8
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec
 from zarr.storage import StorePath
@@ -24,6 +25,7 @@ from seqcop.io.store._manifest import DOCUMENT, PROGRESS, Document, Manifest, re
 
 Index = tuple[int, ...]
 Marks = NDArray[np.bool_]  # one for each block of an array
+_BLOSC = Blosc("lz4", 1, Blosc.SHUFFLE)  # as every release's documents say
 
 
 def array_document(
@@ -169,13 +171,26 @@ class Member:
             note = _labels.dumps(block.flat)
         else:
             stored, _ = _encoding.encode(block.astype(self.dtype, copy=False))
-            self.write(stored, self.region(index))
+            self._write_chunk(index, stored)
         if self._current().state != "finished":
             self.location.write(self._marker(index), note.encode())
 
-    def write(self, stored: NDArray[Any], region: Any = ...) -> None:
-        with self.location.explaining("write to"):
-            self._array(read_only=False)[region] = stored
+    def write(self, stored: NDArray[Any]) -> None:
+        """Every chunk, even of fill values alone, so that a lost file is noticed."""
+        for index in np.ndindex(self._counts):
+            self._write_chunk(index, stored[(*self.region(index), ...)])
+
+    def _write_chunk(self, index: Index, stored: NDArray[Any]) -> None:
+        """Encoded here: through zarr's event loop, a small chunk takes ten times as long."""
+        if stored.shape != self._steps:  # one at the edge is stored whole
+            whole = np.full(self._steps, _encoding.fill_value(stored.dtype), stored.dtype)
+            whole[tuple(map(slice, stored.shape))] = stored
+            stored = whole
+        if stored.dtype.kind == "T":
+            plain = VLenUTF8().encode(stored.astype(object).ravel())
+        else:
+            plain = stored.astype(self.stored_dtype.newbyteorder("<"), copy=False).ravel()
+        self.location.write(self._chunk(index), _BLOSC.encode(plain))
 
     def read_block(self, index: Index) -> Any:
         if not self.staged:
@@ -212,7 +227,7 @@ class Member:
                 raise StoreError(Message(template, damaged=damaged, chunk=chunk))
         with self.location.explaining("read"):
             try:
-                stored = self._array(read_only=True)[region]
+                stored = self._array()[region]
             except (RuntimeError, ValueError) as error:
                 raise StoreError(f"{damaged}: {self.name!r} cannot be read ({error})") from error
         return _encoding.decode(np.asarray(stored, dtype=self.stored_dtype), self.attrs)
@@ -228,12 +243,10 @@ class Member:
             )
         return manifest
 
-    def _array(self, *, read_only: bool) -> Any:
-        path = StorePath(self.location.zarr_store(read_only=read_only), self.key)
-        # Writing every chunk saves a pass over the block, and makes a lost file noticeable.
-        config: Any = {"write_empty_chunks": True}
+    def _array(self) -> Any:
         document: Any = self.document
-        return zarr.Array(zarr.AsyncArray(document, path, config))
+        path = StorePath(self.location.zarr_store(), self.key)
+        return zarr.Array(zarr.AsyncArray(document, path))
 
     def region(self, index: Index) -> tuple[slice, ...]:
         sides = zip(index, self._steps, self.shape, strict=True)

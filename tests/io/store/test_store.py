@@ -3,6 +3,7 @@
 import errno
 import json
 import threading
+from pathlib import Path
 
 import dask
 import dask.array as da
@@ -217,17 +218,15 @@ def test_without_locks_a_second_writer_is_harmless(same, tmp_path, monkeypatch):
 
 
 def test_a_full_disk_leaves_a_store_that_resumes(tmp_path, monkeypatch):
-    from zarr.storage import LocalStore
+    put = Path.write_bytes
 
-    put = LocalStore.set
-
-    async def until_full(self, key, value):
-        if key == "value/c/3":
+    def until_full(path, content):
+        if path.as_posix().startswith(f"{tmp_path.as_posix()}/value/c/3."):
             raise OSError(errno.ENOSPC, "No space left on device")
-        await put(self, key, value)
+        put(path, content)
 
     with monkeypatch.context() as patch, dask.config.set(scheduler="sync"):
-        patch.setattr(LocalStore, "set", until_full)
+        patch.setattr(Path, "write_bytes", until_full)
         with pytest.raises(StoreError, match=r"no space is left.*resume"):
             save(toy(), tmp_path)
     assert not describe_store(tmp_path).finished
