@@ -5,8 +5,10 @@ from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.array.utils import meta_from_array
 
 from seqcop.analysis._account import Account
 from seqcop.analysis._graph import needed_replicates
@@ -87,16 +89,23 @@ class Further(NamedTuple):
         if not self.variables:
             return {}
         final = found.get("pvalue_adjusted", found["pvalue"])
-        is_links = final.copy(data=(final.data <= level) & (self.judged(found) > level))
-        best = found["link_pvalue_adjusted"].fillna(1).data.argmin(axis=-1)
+        is_links = (final.data <= level) & (self.judged(found) > level)
+        best = np.where(is_links, found["link_pvalue_adjusted"].fillna(1).data.argmin(axis=-1), -1)
         main = {}
         for name in "changepoint", "tau_before", "tau_after", "tau_b_before", "tau_b_after":
             each = found[f"link_{name}".replace("_b_", "_")].data
-            values = each[..., 0]
-            for link in range(1, each.shape[-1]):  # unlike a look-up, this is lazy for any type
-                values = np.where(best == link, each[..., link], values)
-            main[name] = found[name].copy(data=np.where(is_links.data, values, found[name].data))
+            main[name] = found[name].copy(data=_chosen(best, found[name].data, each))
         return main
+
+
+def _chosen(link: Any, own: Any, by_link: Any) -> Any:
+    """The link's value, or the shocks' `own` where that is -1."""
+    if not any(isinstance(array, da.Array) for array in (link, own, by_link)):
+        taken = np.take_along_axis(by_link, np.asarray(link)[..., None], axis=-1)[..., 0]
+        return np.where(link >= 0, taken, own)
+    axes, meta = tuple(range(own.ndim + 1)), meta_from_array(own, dtype=by_link.dtype)
+    inputs = da.asarray(link), axes[:-1], da.asarray(own), axes[:-1], da.asarray(by_link), axes
+    return da.blockwise(_chosen, axes[:-1], *inputs, concatenate=True, meta=meta)
 
 
 NO_LINKS = Further({}, {})
