@@ -25,7 +25,6 @@ from seqcop.stability._series import equally_long
 
 AS_GIVEN = LANES  # one more feature: the product of the scores, with no column reversed
 _MOST_UNITS = 256
-_FEWEST_YEARS, _NOTICED = 5, 0.05
 _SWAPPED = [1, 0, 3, 2, *range(4, SHAPE), *(SHAPE + np.arange(9).reshape(3, 3).T.ravel()), AS_GIVEN]
 
 
@@ -36,6 +35,7 @@ class Evidence(NamedTuple):
     weights: Floats  # (2, time): of the links that have the row, and of their squares
     products: Floats  # (unit, unit): of the units' sums of influences
     centring: Floats  # (unit, unit): what centring each link is expected to take from those
+    overlap: Floats  # (unit, unit): the links that have a row of each, on average
     totals: Floats  # links; weights; rows; and rows times the `averages`
 
     def plus(self, other: "Evidence") -> "Evidence":
@@ -74,7 +74,7 @@ def unit_sums(values: Floats) -> Floats:
 
 def no_evidence(length: int) -> Evidence:
     square = (math.ceil(length / unit_size(length)),) * 2
-    shapes = (length, LANES + 1), (2, length), square, square, (6,)
+    shapes = (length, LANES + 1), (2, length), square, square, square, (6,)
     return Evidence(*(np.zeros(shape) for shape in shapes))
 
 
@@ -113,33 +113,13 @@ def evidence_of(links: RankedBlock, weights: Floats, signs: Floats | None = None
             shares @ present,
             sums.T @ sums,
             counts.T @ counts,
+            n * counts.T @ counts,
             np.array([np.count_nonzero(weight), weight.sum(), *(n * numbers @ weight)]),
         )
         total = total.plus(slab)
     if signs is not None:
         total = total._replace(features=(total.features + total.features[:, _SWAPPED]) / 2)
     return total
-
-
-def without_cycle(evidence: Evidence, months: Integers) -> Evidence:
-    """Less the links' mean in each month, where that shows. Permutations would take it for noise.
-
-    A cycle that is too faint to see in one link can outweigh the noise of their mean.
-    """
-    from scipy.special import chdtri  # slow to import
-
-    weights, rows = evidence.weights[0], evidence.rows
-    own = months == np.unique(months[rows])[:, None]
-    if len(own) < 2 or np.count_nonzero(np.diff(months[rows])) < _FEWEST_YEARS * len(own):
-        return evidence
-    cycle = weights[:, None] * (own.T @ (own @ evidence.features / (own @ weights)[:, None]))
-    left, degrees = evidence.features - cycle, len(own) - 1
-    explained, unexplained = ((each[:, INFLUENCE] ** 2).sum() for each in (cycle, left))
-    if explained * (len(rows) - len(own)) <= chdtri(degrees, _NOTICED) * unexplained:
-        return evidence
-    totals = evidence.totals.copy()
-    totals[-1] *= len(rows) / (len(rows) - degrees)  # slow contrasts keep all their noise
-    return evidence._replace(features=left, totals=totals)
 
 
 def mean_rows(evidence: Evidence, *, joined: bool = False) -> tuple[Floats, Floats]:

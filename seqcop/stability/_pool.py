@@ -24,9 +24,10 @@ from seqcop.panel._panel import Panel
 from seqcop.panel._periods import months_of
 from seqcop.panel._pooling import Pooling, with_last
 from seqcop.preparation._screening import Assumptions, screened
-from seqcop.stability._evidence import Evidence, evidence_of, no_evidence, without_cycle
+from seqcop.stability._evidence import Evidence, evidence_of, no_evidence
 from seqcop.stability._links import FEWEST_ROWS, Columns, all_pairs, columns_of, links_in
 from seqcop.stability._pooled import PooledTest, pooled_test
+from seqcop.stability._pooled_cycle import without_cycle
 from seqcop.stability._series import Permutations
 
 _LINK_SECONDS = 2e-7  # a row, in one pass
@@ -133,7 +134,7 @@ class Pool:
 
     def evidence(self) -> Stage:
         evidence = self.summed("evidence", Members.evidence, Evidence.plus)
-        if not self.pooling.dims or (months := months_of(self.panel.labels)) is None:
+        if (months := months_of(self.panel.labels)) is None:
             return evidence
         return self.each("without_cycle", without_cycle, evidence, self.cells.constant(months))
 

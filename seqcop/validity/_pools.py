@@ -41,6 +41,15 @@ def _raw_ensemble(rng: Generator, shared: float) -> xr.DataArray:
     return x.assign_coords(time=pd.date_range("1981", periods=240, freq="MS"))
 
 
+def _hemispheres(rng: Generator, change: float = 0) -> xr.DataArray:
+    """Members with opposite seasons in their dependence, and opposite changes within each kind."""
+    months = np.arange(240)
+    r = np.outer(np.resize([1, -1], 30), 0.3 * np.cos(np.pi * months / 6))
+    r += np.outer(np.resize([1, 1, -1, -1], 30), change * (months >= 120))
+    x = _ensemble(rng, r - 0.2, n=240)
+    return x.assign_coords(time=pd.date_range("1981", periods=240, freq="MS"))
+
+
 def _late_members(rng: Generator) -> xr.DataArray:
     x = _ensemble(rng, shared=0.5)
     x.values[np.arange(100) < rng.integers(-60, 60, (30, 1))] = np.nan
@@ -50,6 +59,13 @@ def _late_members(rng: Generator) -> xr.DataArray:
 def _portfolio(rng: Generator, r: Floats, d: int) -> Floats:
     market, own = rng.normal(size=(len(r), 1)), rng.normal(size=(len(r), d))
     return np.asarray(np.sqrt(r)[:, None] * market + np.sqrt(1 - r)[:, None] * own)
+
+
+def _gauges(rng: Generator, n: int, freq: str) -> pd.DataFrame:
+    """12 series that move together more in winter."""
+    dates = pd.date_range("1981", periods=n, freq=freq)
+    r = 0.3 + 0.2 * np.cos(2 * np.pi * np.asarray(dates.day_of_year) / 365)
+    return pd.DataFrame(_portfolio(rng, r, 12), dates)
 
 
 def _prices(rng: Generator) -> pd.DataFrame:
@@ -80,10 +96,14 @@ DESIGNS: dict[str, Callable[[Generator], Any]] = {
     "steady: correlated members": partial(_ensemble, shared=0.8),
     "steady: raw independent members": partial(_raw_ensemble, shared=0),
     "steady: raw correlated members": partial(_raw_ensemble, shared=0.8),
+    "steady: opposite seasons": _hemispheres,
     "steady: late members": _late_members,
     "steady: two weak sectors": partial(_sectors, swapped=0),
     "steady: one strong market": partial(_portfolio, r=np.full(300, 0.7), d=15),
     "steady: prices, late listings": _prices,
+    "steady: seasonal gauges, months": partial(_gauges, n=240, freq="MS"),
+    "steady: seasonal gauges, days": partial(_gauges, n=3650, freq="D"),
+    "change: opposite seasons": partial(_hemispheres, change=0.15),
     "change: ensemble": partial(_ensemble, r=np.repeat([-0.4, -0.6], 50)),
     "change: swap of sectors": partial(_sectors, swapped=6),
     "change: two crises": _crises,

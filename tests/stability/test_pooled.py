@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
@@ -15,7 +16,9 @@ from seqcop.stability._link_taus import link_taus
 from seqcop.stability._links import all_pairs, columns_of
 from seqcop.stability._pair_steps import pair_steps
 from seqcop.stability._pool import Members
-from seqcop.stability._pooled import pooled_pvalues, rows_in_order
+from seqcop.stability._pooled import pooled_pvalues, pooled_test, rows_in_order
+from seqcop.stability._pooled_cycle import without_cycle
+from seqcop.stability._scores import INFLUENCE
 from seqcop.stability._series import Permutations
 
 
@@ -128,6 +131,55 @@ def test_a_faint_seasonal_cycle_is_not_taken_for_noise():
     one_year[:, 120:, 1] = one_year.values[::-1, 120:, 1]
     one_year[:, :120, 1] = (one_year[:, :120, 0] + one_year[:, :120, 1]) / 2**0.5
     assert seqcop.stability_test(one_year[:20], pool="cell", rng=0)["mean_pvalue"] < 0.01
+
+
+def two_hemispheres(change, count, seed):
+    months = np.arange(240)
+    cycles = np.outer(np.resize([1, -1], count), 0.4 * np.cos(np.pi * months / 6))
+    r = cycles + np.outer(np.resize([1, 1, -1, -1], count), change * (months >= 120))
+    time = {"time": xr.date_range("1981", periods=240, freq="MS")}
+    return xr.DataArray(cells(r, count, seed), time, ("cell", "time", "margin"))
+
+
+def test_opposite_seasons_do_not_hide_opposite_changes():
+    x = two_hemispheres(0.1, 400, seed=0)
+    undated, dated = (
+        seqcop.stability_test(y, pool="cell", rng=0) for y in (x.drop_vars("time"), x)
+    )
+    assert dated["squares_pvalue"] < 0.01 < 0.05 < undated["squares_pvalue"]
+
+
+def test_seasons_of_links_that_begin_late_leave_the_squares_centred():
+    waves, rows = [], np.arange(240)
+    for seed in range(12):
+        x = two_hemispheres(0, 3000, seed).values
+        x[rows < np.random.default_rng(seed).integers(-120, 120, (3000, 1))] = np.nan
+        test = pooled_test(without_cycle(members_of(x).evidence(all_pairs(2)), rows % 12), 8, 0)
+        waves.append(_squares.standardised(test.products, test.contrasts, rows[None])[0, -1])
+    assert abs(np.mean(waves)) < 3 / 12**0.5
+
+
+def daily_portfolio(correlation):
+    days = pd.date_range("2001", "2007-12-31")
+    r, rng = correlation(days)[:, None], np.random.default_rng(0)
+    market, own = rng.normal(size=(len(days), 1)), rng.normal(size=(len(days), 10))
+    return pd.DataFrame(r**0.5 * market + (1 - r) ** 0.5 * own, days)
+
+
+def test_the_seasons_of_a_daily_portfolio_are_no_episodes():
+    x = daily_portfolio(lambda days: 0.4 + 0.3 * np.cos(2 * np.pi * days.day_of_year.values / 365))
+    undated, dated = (seqcop.stability_test(y, rng=0)["pvalue"] for y in (x.values, x))
+    assert undated < 0.005 < 0.05 < dated
+
+
+def test_one_crisis_has_no_echo_in_other_years():
+    x = daily_portfolio(lambda days: np.where(days.to_period("Q") == "2004Q2", 0.9, 0.2))
+    evidence = members_of(x.values[None]).evidence(all_pairs(10))
+    steady = without_cycle(evidence, x.index.month.values - 1)
+    is_spring = (x.index.quarter == 2) & (x.index.year != 2004)
+    before, after = (each.features[:, INFLUENCE] for each in (evidence, steady))
+    monthly_mean = before[x.index.quarter == 2].mean()
+    assert abs((after - before)[is_spring].mean()) < monthly_mean / 4
 
 
 def test_changes_of_opposite_signs_do_not_cancel():

@@ -1,0 +1,81 @@
+"""Take the seasons of many links' dependence out of their evidence.
+
+A cycle that is too faint to see in one link can outweigh the noise of many. In monthly rows,
+permutations would take it for noise; in daily rows, the test would take it for episodes. Only what
+recurs over the years goes, so that one crisis leaves no echo in the same months of other years.
+"""
+
+import numpy as np
+
+from seqcop.core._types import Flags, Floats, Integers
+from seqcop.stability._evidence import Evidence, unit_size, unit_sums
+from seqcop.stability._scores import INFLUENCE
+
+_FEWEST_YEARS = 5
+
+
+def without_cycle(evidence: Evidence, months: Integers) -> Evidence:
+    """`months` count from 0, along the whole time axis."""
+    rows = evidence.rows
+    in_month = (months == np.unique(months[rows])[:, None]) & (evidence.weights[0] > 0)
+    if len(in_month) < 2 or np.count_nonzero(np.diff(months[rows])) < _FEWEST_YEARS * len(in_month):
+        return evidence
+    elapsed = np.append(0, np.cumsum(np.diff(months) % 12))
+    cycle, mean_share = _in_the_mean(evidence, in_month, elapsed)
+    squared, crossed, own_share = _in_the_products(evidence, in_month, elapsed)
+    share, totals = max(mean_share, own_share), evidence.totals.copy()
+    # Some noise goes with the cycle, which the permuted contrasts lose and the slow ones keep.
+    totals[-1] /= 1 - share * (len(in_month) - 1) / len(rows)
+    return evidence._replace(
+        features=evidence.features - share * cycle,
+        products=evidence.products - squared - share * crossed,
+        totals=totals,
+    )
+
+
+def _share(signal: float, whole: float) -> float:
+    return min(max(signal / whole, 0), 1) if whole > 0 else 0
+
+
+def _in_the_mean(evidence: Evidence, in_month: Flags, elapsed: Integers) -> tuple[Floats, float]:
+    """(time, feature) monthly means, and the share of their squares that the years agree on."""
+    weights, rows = evidence.weights[0], evidence.rows
+    means = in_month @ evidence.features / (in_month @ weights)[:, None]
+    cycle = weights[:, None] * (in_month.T @ means)
+    starts = np.flatnonzero(np.diff(elapsed[rows], prepend=-1))
+    explained, left = (
+        np.sum(np.add.reduceat(each[rows, INFLUENCE], starts) ** 2)
+        for each in (cycle, evidence.features - cycle)
+    )
+    by_chance = left * (len(in_month) - 1) / (len(starts) - len(in_month))
+    return cycle, _share(explained - by_chance, explained)
+
+
+def _in_the_products(
+    evidence: Evidence, in_month: Flags, elapsed: Integers
+) -> tuple[Floats, Floats, float]:
+    """For the links' own cycles, which may cancel in their mean: the (unit, unit) products of cycle
+    and cycle, those of the seasons and the rest, and the cycles' share of the seasonal sums.
+
+    The first are fitted to units of different years, as a function of their seasons times the
+    links that they share.
+    """
+    _, sizes, basis = np.linalg.svd(unit_sums(in_month), full_matrices=False)
+    basis = basis[sizes**2 > in_month.sum() / len(in_month) / 2]  # long units average the rest away
+    k, rows = len(basis), np.maximum(unit_sums(in_month.any(axis=0)), 1)
+    starts, pairs = elapsed[:: unit_size(len(elapsed))], basis[:, None] * basis
+    is_far = abs(starts[:, None] - starts) >= 12
+    products, shared = (
+        evidence.products + evidence.centring,
+        evidence.overlap / np.outer(rows, rows),
+    )
+    normal = np.einsum("act,ts,bds->abcd", pairs, shared * is_far, pairs, optimize=True)
+    found = basis @ (products * is_far) @ basis.T
+    fit = np.linalg.lstsq(normal.reshape(k * k, k * k), found.ravel())[0].reshape(k, k)
+    squared = shared * (basis.T @ fit @ basis)
+
+    share = _share(np.vdot(basis @ squared, basis), np.vdot(basis @ products, basis))
+    rest = products - squared
+    np.fill_diagonal(rest, 0)
+    crossed = basis.T @ (basis @ rest)
+    return squared, crossed + crossed.T - crossed @ basis.T @ basis, share
