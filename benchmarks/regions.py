@@ -16,7 +16,7 @@ from seqcop.core.machine._process import single_threaded_blas
 from seqcop.core.resampling._multipliers import draw_permutations
 from seqcop.panel._places import neighbours
 from seqcop.stability._field import summed
-from seqcop.stability._maps import Family, Null, Scheme, maps_of, regions_of, replicated
+from seqcop.stability._maps import ContrastFamily, Null, Scheme, maps_of, regions_of, replicated
 
 REPLICATES, YEARS = 1024, 70
 SCHEDULERS = {
@@ -53,7 +53,7 @@ def our_clusters(values, side):
     """One contrast, as MNE has. Each replicate makes two maps, since one is smoothed."""
     graph = neighbours({}, {"y": side, "x": side})
     sums = summed(values.T[:, None], np.tile(np.arange(YEARS), (side**2, 1)), YEARS)
-    later = Family(np.arange(YEARS)[None] >= YEARS // 2)
+    later = ContrastFamily(np.arange(YEARS)[None] >= YEARS // 2)
     maps = maps_of(sums, [later], np.ones(side**2), graph, Scheme())
     orders = draw_permutations(YEARS, range(REPLICATES), 0, 0)
     return regions_of(maps, Null(maps, replicated(maps, orders)), 0.05)

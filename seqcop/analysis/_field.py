@@ -20,7 +20,7 @@ from seqcop.panel._periods import months_of
 from seqcop.stability._field import ADJUSTED, CELLS_SHARE, FIELD_PVALUE, field_test, summed
 from seqcop.stability._levelled import levelled_influences
 from seqcop.stability._links import all_pairs
-from seqcop.stability._maps import Family, Sums
+from seqcop.stability._maps import ContrastFamily, Sums
 
 _MOST_COLUMNS = 8  # each pair makes a map of its own
 _MOST_BINS, _FEWEST_YEARS = 96, 15
@@ -93,7 +93,7 @@ def field_variables(
     return found.variables | described_regions(cells, pvalues.sizes, method, kept, found.verdict)
 
 
-def families_of(sizes: Integers, min_size: int) -> list[Family]:
+def families_of(sizes: Integers, min_size: int) -> list[ContrastFamily]:
     """Steps and episodes, for bins of these sizes. Each part has `min_size` rows, if any can."""
     middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
     steps = np.unique(middles > _SPLITS[:, None], axis=0)
@@ -102,5 +102,5 @@ def families_of(sizes: Integers, min_size: int) -> list[Family]:
     episodes = np.array([abs(middles - first - part / 2) < part / 2 for first, part in _EPISODES])
     episodes = np.unique(episodes[episodes @ sizes >= min_size], axis=0)
     if not len(episodes):
-        return [Family(steps)]
-    return [Family(steps, _STEPS_SHARE), Family(episodes, 1 - _STEPS_SHARE)]
+        return [ContrastFamily(steps)]
+    return [ContrastFamily(steps, _STEPS_SHARE), ContrastFamily(episodes, 1 - _STEPS_SHARE)]

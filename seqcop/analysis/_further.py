@@ -27,7 +27,7 @@ from seqcop.preparation._cycle import MOST_COLUMNS
 from seqcop.preparation._drivers import slow_pairs
 from seqcop.preparation._options import fit_options
 from seqcop.stability._field import CELLS_SHARE
-from seqcop.stability._further import MOST_SHARE, Plan, further_links, sharing
+from seqcop.stability._further import MOST_SHARE, LinkPlan, further_links, sharing
 from seqcop.stability._patterns import SHORTEST_SIDE
 from seqcop.stability._series import Permutations
 
@@ -121,7 +121,7 @@ class Preparation(NamedTuple):
     is_lagged: bool
 
 
-def _plan(prepared: Preparation, method: Method) -> Plan | None:
+def _plan(prepared: Preparation, method: Method) -> LinkPlan | None:
     """One season has its drivers' links alone, and several in turn none. A lag names the lead."""
     raw, season, leads, years, fit = (
         prepared.raw,
@@ -142,7 +142,7 @@ def _plan(prepared: Preparation, method: Method) -> Plan | None:
     count, stop = method.settings.resampling.count, method.settings.early_stopping
     permutations = Permutations(count, stop, method.options.get("min_size", SHORTEST_SIDE))
     is_used = season_rows(raw, season)[0] if season else np.ones(raw.n, dtype=bool)
-    return Plan(permutations, method.level, months, years, fit, is_used)
+    return LinkPlan(permutations, method.level, months, years, fit, is_used)
 
 
 def tested_links(
@@ -183,7 +183,7 @@ def tested_links(
 
 
 def _first(
-    plan: Plan, block: Block, raw: Floats, leads: Floats, persistence: Floats
+    plan: LinkPlan, block: Block, raw: Floats, leads: Floats, persistence: Floats
 ) -> tuple[Floats, Found]:
     """Only the cells that more replicates would serve wait in memory for them."""
     is_driven = np.asarray(leads.any(axis=1) | slow_pairs(persistence).any(axis=(1, 2)))
@@ -193,7 +193,7 @@ def _first(
     return found.pop("steady"), found
 
 
-def _finer(plan: Plan, found: Found, count: int) -> Found:
+def _finer(plan: LinkPlan, found: Found, count: int) -> Found:
     if count == plan.permutations.n_resamples or not found["is_open"].any():
         return found
     plan = plan._replace(permutations=plan.permutations._replace(n_resamples=count))
@@ -204,7 +204,7 @@ def _finer(plan: Plan, found: Found, count: int) -> Found:
     return found
 
 
-def _coords(plan: Plan, names: list[str]) -> dict[str, Any]:
+def _coords(plan: LinkPlan, names: list[str]) -> dict[str, Any]:
     seasonal, driven = plan.pairs(len(names))
     ends = np.array(names, dtype=object)[np.vstack([seasonal, driven])]
     seasons = [*SEASONS * (len(seasonal) // 4), *[""] * len(driven)]

@@ -17,6 +17,7 @@ from seqcop.cli._data import load, prepared
 from seqcop.cli._options import PREPARING, READING, Job
 from seqcop.cli._output import plain, present
 from seqcop.cli._running import computed, started
+from seqcop.cli._second_compiler import second_compiler
 from seqcop.core._declarations import DEFAULT
 from seqcop.core.targets._names import TARGETS, weighted_targets
 from seqcop.execution._scheduler import run
@@ -48,7 +49,7 @@ def analyze(job: Job) -> None:
     if job.aggregate and (job.season or not job.align):  # of the periods that were asked for
         options["aggregate"] = job.aggregate if job.align else reading.pop("aggregate")
     data = load(*job.files, **reading)
-    with started(job) as seed:
+    with started(job) as seed, second_compiler():
         lazy = seqcop.analyze(**data, **options, **_running(job, seed))
         lazy = lazy.assign_attrs(calls=[_reading(job.files, reading), *lazy.attrs["calls"]])
         present(computed(lazy, job), job, job.level)

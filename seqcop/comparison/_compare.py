@@ -30,7 +30,7 @@ from seqcop.panel._groups import pairs_of
 from seqcop.panel._pooling import pooling_of
 from seqcop.preparation._screening import Assumptions
 from seqcop.stability._field import field_test
-from seqcop.stability._maps import Family, Sums
+from seqcop.stability._maps import ContrastFamily, Sums
 
 _USUAL = {"gaussian": 6, "copula": 3, "asymmetry": 1}
 _ONE_SIDED = {"gaussian": 2, "copula": 1}  # asymmetry has no stronger side
@@ -239,7 +239,7 @@ def _of_field(
     cells: Cells, stage: Stage, question: Question, pvalues: Any, level: float
 ) -> dict[str, xr.Variable]:
     sums = apply("terms", partial(_sums, question.direction or 1), stage)
-    family = Family(np.ones((1, question.bins.size)))
+    family = ContrastFamily(np.ones((1, question.bins.size)))
     sides = {"flips": True, "one_sided": bool(question.direction)}
     return field_test(cells, sums, [family], pvalues, question.replicates, level, **sides).variables
 

@@ -131,6 +131,8 @@ def multiplier_bandwidth(
     seconds = 5e-4 + 1e-6 * panel.n * panel.d
     cells = Cells(panel, assumptions, seed, seconds, compute=compute, progress=progress)
     variables = cells.variables(cells.each("bandwidth", resampling.bandwidth_for), [BANDWIDTH])
+    if not (cells.is_lazy or panel.cell_dims):
+        return int(variables["bandwidth"].data)
     result = labelled(cells, variables, {}, provenance("multiplier_bandwidth"))
     bandwidth = single_variable(finished(result, cells, compute, progress), "bandwidth")
     return int(bandwidth) if bandwidth.chunks is None and not panel.cell_dims else bandwidth

@@ -18,7 +18,7 @@ LONGEST_LINE_SECONDS = 300.0
 
 
 @dataclass
-class Kind:
+class TaskKind:
     """Tasks that share a name, and so take about equally long."""
 
     total: int = 0
@@ -26,7 +26,7 @@ class Kind:
     seconds: float = 0.0
 
 
-def weighted_fraction(kinds: Iterable[Kind]) -> float:
+def weighted_fraction(kinds: Iterable[TaskKind]) -> float:
     """The share of the work that is done, weighing each kind of task by its measured time."""
     kinds = list(kinds)
     spent = sum(kind.seconds for kind in kinds if kind.done)
@@ -43,7 +43,7 @@ class LocalTally:
     """Times the tasks of one run on a local scheduler."""
 
     def __init__(self) -> None:
-        self._kinds: dict[str, Kind] = {}
+        self._kinds: dict[str, TaskKind] = {}
         self._started: dict[Any, float] = {}
         self.callbacks = (None, self._count, self._start, self._finish, None)
 
@@ -51,7 +51,7 @@ class LocalTally:
         return weighted_fraction(self._kinds.values())
 
     def _count(self, graph: Any, state: dict[str, Any]) -> None:
-        kinds: dict[str, Kind] = defaultdict(Kind)
+        kinds: dict[str, TaskKind] = defaultdict(TaskKind)
         for key in {*state["ready"], *state["waiting"]}:
             kinds[key_split(key)].total += 1
         self._kinds = dict(kinds)
@@ -106,7 +106,7 @@ def _groups_behind(keys: list[Any], dask_scheduler: Any) -> list[str]:
 
 
 def _fraction_of_groups(names: list[str], dask_scheduler: Any) -> float:
-    kinds: dict[str, Kind] = defaultdict(Kind)
+    kinds: dict[str, TaskKind] = defaultdict(TaskKind)
     for group in filter(None, map(dask_scheduler.task_groups.get, names)):
         kind = kinds[key_split(group.name)]
         kind.total += sum(group.states.values())

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-import dask
 import numpy as np
 import xarray as xr
 
@@ -92,7 +91,8 @@ def single_variable(result: xr.Dataset, name: str) -> xr.DataArray:
 
 def finished(result: xr.Dataset, cells: Cells, compute: bool, progress: bool | None) -> xr.Dataset:
     """The result in memory, unless the input is lazy or the user wants it so."""
-    if cells.panel.is_lazy or not compute or not dask.is_dask_collection(result):
+    is_computed = all(variable.chunks is None for variable in result.variables.values())
+    if cells.panel.is_lazy or not compute or is_computed:
         return result
     _limits.check_fits_in_memory(result.nbytes)
     return run(result, progress=progress, description=result.attrs["seqcop_result"])[0]

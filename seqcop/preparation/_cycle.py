@@ -23,7 +23,7 @@ _APART = 2 * np.pi / 12 * np.subtract.outer(np.arange(12), np.arange(12))
 _PRIOR = 10 + sum(0.2 / h**2 * np.cos(h * _APART) for h in range(1, 7))
 
 
-class Cycle(NamedTuple):
+class DependenceCycle(NamedTuple):
     """Of each cell: the p-value of equal correlations in the four seasons, or 1 without enough
     rows; and (12, d, d) matrices that give each month the year's mean correlations. They are the
     identity unless the cycle is `NOTICED`.
@@ -33,7 +33,7 @@ class Cycle(NamedTuple):
     mixing: Floats
 
 
-def fit_cycle(scores: Floats, months: Integers) -> Cycle:
+def fit_cycle(scores: Floats, months: Integers) -> DependenceCycle:
     """From (cells, n, d) normal scores with NaN for gaps, and each row's month from 0."""
     cells, _, d = scores.shape
     (columns, is_seen), is_in = centred_by_month(scores, months), np.eye(12)[months]
@@ -61,7 +61,7 @@ def fit_cycle(scores: Floats, months: Integers) -> Cycle:
     if (noticed := pvalue <= NOTICED).any():
         by_month = _correlations(*(each[noticed] for each in sums))
         mixing[noticed] = _mixing(by_month, counts[noticed], d)
-    return Cycle(np.minimum(pvalue, 1), mixing)
+    return DependenceCycle(np.minimum(pvalue, 1), mixing)
 
 
 def season_of(months: Integers) -> Integers:
@@ -72,7 +72,7 @@ def season_of(months: Integers) -> Integers:
 def centred_by_month(scores: Floats, months: Integers) -> tuple[Floats, Flags]:
     """As (cells, d, n), with 0 in the incomplete rows; and which rows are complete."""
     columns, is_in = scores.swapaxes(1, 2).copy(), np.eye(12)[months]
-    is_gap = np.isnan(columns).any(axis=1, keepdims=True)
+    is_gap = np.asarray(np.isnan(columns).any(axis=1, keepdims=True))
     np.copyto(columns, 0, where=is_gap)
     columns -= (columns @ is_in / np.maximum(~is_gap @ is_in, 1))[..., months]
     np.copyto(columns, 0, where=is_gap)

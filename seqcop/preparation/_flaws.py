@@ -18,7 +18,7 @@ from seqcop.panel._labels import label_text
 from seqcop.panel._panel import Panel
 from seqcop.preparation._census import cell_of
 from seqcop.preparation._filler import AVERAGE, CODE
-from seqcop.preparation._inspection import Inspection, Rows, inspected
+from seqcop.preparation._inspection import Inspection, RowFacts, inspected
 from seqcop.preparation._quantities import full_turn
 from seqcop.preparation._survey import CELLS_EXAMINED
 
@@ -103,7 +103,7 @@ class Inspector:
         is_near = partial(math.isclose, float(step), rel_tol=0.05)
         period = next((rows for rows, years in _CYCLES.items() if is_near(years)), 0)
         turns = [full_turn(name, panel.units.get(name, "")) for name in self._margins]
-        self.rows = Rows(times, period, np.array(turns))
+        self.rows = RowFacts(times, period, np.array(turns))
         self._log, self._issued = current_log(), set[Any]()
         self._cell_count = panel.cell_count
         self._cells_seen, self._counts = 0, np.zeros((len(Flaw), panel.d), np.int64)

@@ -39,7 +39,7 @@ _FEWEST_LEVELS = 15  # ratings and small counts are measured alike throughout
 _CROWDED_CUT = 0.03  # of the values, within 20 degrees of it
 
 
-class Rows(NamedTuple):
+class RowFacts(NamedTuple):
     """What the labels say: each row's time, and the rows in a cycle of means, or 0.
 
     `turns` has a full turn for each column that is named as an angle, and otherwise 0.
@@ -62,7 +62,7 @@ class Inspection(NamedTuple):
     changes: Floats
 
 
-def inspected(values: Floats, rows: Rows) -> Inspection:
+def inspected(values: Floats, rows: RowFacts) -> Inspection:
     """The values are copied only if some column looks suspect."""
     given = values = np.ascontiguousarray(values, np.float64)
     cells, _, d = values.shape

@@ -20,7 +20,7 @@ from seqcop.execution._stages import Stage, apply, cut, reduce
 from seqcop.panel._places import has_neighbours, neighbours, places_of
 from seqcop.panel._pooling import pooling_of
 from seqcop.stability._maps import (
-    Family,
+    ContrastFamily,
     Maps,
     Null,
     Region,
@@ -71,7 +71,7 @@ def summed(influences: Floats, bins: Integers, count: int) -> Sums:
 def field_test(
     cells: Cells,
     sums: Stage,
-    families: Sequence[Family],
+    families: Sequence[ContrastFamily],
     pvalues: Any,
     count: int,
     level: float,
@@ -148,7 +148,7 @@ def _numbered(numbers: Integers, sums: Sums) -> list[tuple[Integers, Sums]]:
 
 
 def _maps(
-    families: Sequence[Family],
+    families: Sequence[ContrastFamily],
     scheme: Scheme,
     sizes: dict[Any, int],
     blocks: list[Any],

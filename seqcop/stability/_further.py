@@ -33,7 +33,7 @@ _FEWEST_ROWS = 30  # of a driven link
 _SLAB_VALUES = 2**17
 
 
-class Plan(NamedTuple):
+class LinkPlan(NamedTuple):
     """Which links there may be. Without `months` no season's, and without a `fit` no driver's."""
 
     permutations: Permutations
@@ -57,7 +57,7 @@ def sharing(pvalue: Any, share: Any) -> Any:
     return np.where(share == 1, pvalue, 1 - (1 - pvalue) ** (1 / np.maximum(share, 1e-9)))
 
 
-def further_links(plan: Plan, block: Block, raw: Floats, is_driven: Flags) -> dict[str, Floats]:
+def further_links(plan: LinkPlan, block: Block, raw: Floats, is_driven: Flags) -> dict[str, Floats]:
     """Of a block of shocks, with the `raw` values behind them.
 
     Each link's fields; and by cell, the links' share of the level, their least own `pvalue`,
@@ -115,7 +115,7 @@ def _steadied(values: Floats, scores: Floats, months: Integers) -> tuple[Floats,
     return values, cycle.pvalue
 
 
-def _seasons(plan: Plan, block: Block, links: dict[str, Floats]) -> dict[str, Floats]:
+def _seasons(plan: LinkPlan, block: Block, links: dict[str, Floats]) -> dict[str, Floats]:
     """Fills in the seasons' `links`. They are described where they differ, or may have changed."""
     months, years, scores = plan.months, plan.years, _scores(block.ranked)
     assert months is not None
@@ -150,7 +150,7 @@ def _likeliest(pvalues: Floats) -> Integers:
     return np.asarray(np.nan_to_num(pvalues, nan=2).argmin(axis=1))
 
 
-def _driven(plan: Plan, links: DrivenLinks, seed: int, streams: Integers) -> dict[str, Floats]:
+def _driven(plan: LinkPlan, links: DrivenLinks, seed: int, streams: Integers) -> dict[str, Floats]:
     fewest = max(_FEWEST_ROWS, 2 * plan.permutations.min_size)
     ranked = rank_block(links.tested, seed, streams, fewest_rows=fewest)
     if plan.months is not None:

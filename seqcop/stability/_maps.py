@@ -36,7 +36,7 @@ class Sums(NamedTuple):
     counts: Floats
 
 
-class Family(NamedTuple):
+class ContrastFamily(NamedTuple):
     """(contrast, bin) values, of any level and scale, and their share of the evidence."""
 
     contrasts: Floats
@@ -82,7 +82,7 @@ class Region(NamedTuple):
 
 
 def maps_of(
-    sums: Sums, families: Sequence[Family], areas: Floats, graph: Any, scheme: Scheme
+    sums: Sums, families: Sequence[ContrastFamily], areas: Floats, graph: Any, scheme: Scheme
 ) -> Maps:
     """`graph` links neighbours. Without one, cells are neither smoothed nor joined."""
     usable, filled = sums.counts.sum(axis=1) > 0, sums.counts.sum(axis=0) > 0

@@ -5,6 +5,8 @@ permutations would take it for noise; in daily rows, the test would take it for 
 recurs over the years goes, so that one crisis leaves no echo in the same months of other years.
 """
 
+from typing import Any
+
 import numpy as np
 
 from seqcop.core._types import Flags, Floats, Integers
@@ -60,9 +62,10 @@ def _in_the_products(
     The first are fitted to units of different years, as a function of their seasons times the
     links that they share.
     """
-    _, sizes, basis = np.linalg.svd(unit_sums(in_month), full_matrices=False)
+    by_month: Any = unit_sums(in_month.astype(np.float64))
+    _, sizes, basis = np.linalg.svd(by_month, full_matrices=False)
     basis = basis[sizes**2 > in_month.sum() / len(in_month) / 2]  # long units average the rest away
-    k, rows = len(basis), np.maximum(unit_sums(in_month.any(axis=0)), 1)
+    k, rows = len(basis), np.maximum(by_month.sum(axis=0), 1)
     starts, pairs = elapsed[:: unit_size(len(elapsed))], basis[:, None] * basis
     is_far = abs(starts[:, None] - starts) >= 12
     products, shared = (

@@ -12,6 +12,7 @@ import numpy as np
 from seqcop.core._types import Floats, Ranks
 from seqcop.core.machine._jit import summing_kernel
 from seqcop.core.machine._simd import LANES, aligned_empty
+from seqcop.core.targets._gaussian import van_der_waerden_scores
 
 # A row's features fill one vector. Each is centred. With z and w the normal scores and r their
 # correlation, the first five are z, w, z^2 - 1, w^2 - 1 and z w - r.
@@ -46,12 +47,7 @@ def _standardised(scores: Floats) -> Floats:
     return centred / np.maximum(centred.std(axis=-1, keepdims=True), _TINY)
 
 
-@lru_cache(maxsize=64)
-def normal_scores(n: int) -> Floats:
-    """By rank less one, with variance 1."""
-    from scipy.special import ndtri  # slow to import
-
-    return _standardised(ndtri(np.arange(1, n + 1) / (n + 1)))
+normal_scores = lru_cache(maxsize=64)(van_der_waerden_scores)
 
 
 @lru_cache(maxsize=64)

@@ -13,7 +13,7 @@ from seqcop.core._errors import quietly
 from seqcop.core._types import Floats
 from seqcop.validity._changes import CHANGES, changing_rows
 from seqcop.validity._courses import NOISES, RETURNING, course_sample
-from seqcop.validity._raw_series import UNCHANGED, Design
+from seqcop.validity._raw_series import UNCHANGED, RawDesign
 from seqcop.validity._simulate import Sample
 from seqcop.validity._study import study
 
@@ -25,10 +25,10 @@ def _prices(returns: Floats, rng: np.random.Generator) -> Floats:
 
 
 _DESIGNS = {
-    "independent rows, n = 25": Design(25),
+    "independent rows, n = 25": RawDesign(25),
     **UNCHANGED,
-    "prices, n = 120": Design(120, margins=_prices),
-    "correlation 0.95, n = 400": Design(400, correlation=0.95),
+    "prices, n = 120": RawDesign(120, margins=_prices),
+    "correlation 0.95, n = 400": RawDesign(400, correlation=0.95),
 }
 
 
@@ -49,18 +49,18 @@ def rejected(resamples: int, sample: Any, rng: Any, **options: Any) -> float:
     return float(result["pvalue"]) <= _LEVEL
 
 
-def _raw_series(design: Design, rng: np.random.Generator) -> Sample:
+def _raw_series(design: RawDesign, rng: np.random.Generator) -> Sample:
     return RawSample.of(design.draw(rng).values, design.dates())
 
 
 def _changing_rows(change: str, rng: np.random.Generator) -> Sample:
     values = changing_rows(change, rng).values
-    return RawSample.of(values, Design(len(values)).dates())
+    return RawSample.of(values, RawDesign(len(values)).dates())
 
 
 def _returning_rows(course: str, noise: str, rng: np.random.Generator) -> Sample:
     values = course_sample(course, rng, noise).values
-    return RawSample.of(values, Design(len(values), unit="D").dates())
+    return RawSample.of(values, RawDesign(len(values), unit="D").dates())
 
 
 def _study(model: Any, designs: Any, samples: int, resamples: int, seed: int) -> xr.Dataset:

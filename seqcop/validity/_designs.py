@@ -17,14 +17,14 @@ _RESERVED = frozenset(
 
 
 @dataclass(frozen=True)
-class Grid:
+class DesignGrid:
     """`axes` hold each dimension's values by label; `fixed` arguments are in every design."""
 
     axes: dict[str, dict[Any, Any]]
     fixed: dict[str, Any]
 
     @classmethod
-    def checked(cls, designs: Any, model: Callable[..., Any]) -> "Grid":
+    def checked(cls, designs: Any, model: Callable[..., Any]) -> "DesignGrid":
         if not isinstance(designs, Mapping) or not all(isinstance(key, str) for key in designs):
             raise TypeError(
                 f"designs must map the model's argument names to values; got {shown(designs)}"

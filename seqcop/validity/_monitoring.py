@@ -14,7 +14,7 @@ from seqcop.core.resampling._streams import resolve_seed
 from seqcop.monitoring._monitor import monitor
 from seqcop.monitoring._watch import WANDERING_AT
 from seqcop.validity._courses import course_sample
-from seqcop.validity._raw_series import Design, cycle, filtered, garch, student
+from seqcop.validity._raw_series import RawDesign, cycle, filtered, garch, student
 from seqcop.validity._simulate import Sample
 from seqcop.validity._study import study
 
@@ -32,12 +32,12 @@ def _margin_break(values: Floats, rng: Any) -> Floats:
 
 
 SERIES = {
-    "independent": Design(0),
-    "AR(1) 0.6": Design(0, partial(filtered, ar=0.6)),
-    "GARCH": Design(0, garch),
-    "annual cycle": Design(0, margins=cycle),
-    "Student GARCH": Design(0, garch, shocks=student),
-    "margins break": Design(0, margins=_margin_break),
+    "independent": RawDesign(0),
+    "AR(1) 0.6": RawDesign(0, partial(filtered, ar=0.6)),
+    "GARCH": RawDesign(0, garch),
+    "annual cycle": RawDesign(0, margins=cycle),
+    "Student GARCH": RawDesign(0, garch, shocks=student),
+    "margins break": RawDesign(0, margins=_margin_break),
 }
 DESIGNS = {"series": list(SERIES), "learning_rows": [100, 250], "correlation": [0.3, 0.85]}
 
@@ -60,7 +60,7 @@ class Ringing:
     n_resamples: int
 
     def __call__(self, sample: Sample, rng: Any) -> dict[str, bool]:
-        x = pd.DataFrame(sample.values, Design(len(sample.values)).dates())
+        x = pd.DataFrame(sample.values, RawDesign(len(sample.values)).dates())
         options = {"horizon": HORIZON, "n_resamples": self.n_resamples, "rng": resolve_seed(rng)}
         ring = partial(_monitored, x, x.index[-HORIZON], **options)
         return {target: bool(ring(target=target)["alarmed"]) for target in self.measures}

@@ -9,7 +9,7 @@ import xarray as xr
 from seqcop.core.ranks._series import complete_rows
 from seqcop.preparation._shocks import fit
 from seqcop.validity._detection import Rejection
-from seqcop.validity._raw_series import CHANGED, UNCHANGED, Design
+from seqcop.validity._raw_series import CHANGED, UNCHANGED, RawDesign
 from seqcop.validity._simulate import Sample
 from seqcop.validity._study import study
 
@@ -17,7 +17,7 @@ _VERSIONS = {"prepared": slice(0, 2), "true shocks": slice(2, 4)}
 _LONG = 400  # rows, from which multipliers replace permutations
 
 
-def _side_by_side(design: Design, rng: np.random.Generator) -> Sample:
+def _side_by_side(design: RawDesign, rng: np.random.Generator) -> Sample:
     """The `_VERSIONS` of one series, so that both are tested on the same draw."""
     values, shocks, breaks = design.draw(rng)
     both = np.hstack([fit(values, design.calendar()).shocks, shocks])

@@ -43,7 +43,7 @@ def _calendar(n: int, unit: str) -> Calendar:
     return Clock.of(dates).calendar(dates)
 
 
-class Design(NamedTuple):
+class RawDesign(NamedTuple):
     """`shocks`, and then `dynamics`, act on earlier rows too; `margins` only on those kept."""
 
     n: int
@@ -61,7 +61,7 @@ class Design(NamedTuple):
     def calendar(self) -> Calendar:
         return _calendar(self.n, self.unit)
 
-    def changing(self, before: float = 0.2, after: float = 0.6, at: float = 0.5) -> "Design":
+    def changing(self, before: float = 0.2, after: float = 0.6, at: float = 0.5) -> "RawDesign":
         return self._replace(correlation=before, changed_to=after, at=at)
 
     def draw(self, rng: Generator) -> RawSeries:
@@ -153,32 +153,32 @@ def _ar(coefficient: float) -> Callable[[Floats, Generator], Floats]:
 
 
 UNCHANGED = {
-    "independent rows, n = 30": Design(30),
-    "AR(1) 0.5, n = 40": Design(40, _ar(0.5)),
-    "AR(1) 0.8, n = 60": Design(60, _ar(0.8)),
-    "annual cycle, n = 240": Design(240, margins=cycle),
-    "both means step, n = 200": Design(200, margins=step),
-    "opposite trends, n = 100": Design(100, margins=partial(cycle, amplitude=0, trend=[2, -2])),
-    "correlation 0.95, n = 120": Design(120, correlation=0.95),
-    "60% zeros, n = 200": Design(200, margins=zeros),
-    "GARCH, n = 200": Design(200, garch, shocks=student),
-    "GARCH, n = 250": Design(250, garch, shocks=student),
-    "VAR(1) with a lead, n = 100": Design(100, with_lead),
-    "MA(1) 0.8, n = 100": Design(100, partial(filtered, ma=0.8)),
-    "sums over 6 rows, n = 120": Design(120, partial(filtered, ma=[1] * 5)),
-    "daily weather with gaps, n = 3,650": Design(3650, _weather_memory, weather, unit="D"),
-    "shared GARCH, n = 2,500": Design(2500, shared_garch, shocks=student, unit="D"),
-    "long memory 0.4, n = 500": Design(500, long_memory),
-    "cycle, trend and AR(1) 0.6, n = 360": Design(360, _ar(0.6), partial(cycle, trend=2)),
-    "zeros from 40 to 70%, n = 240": Design(
+    "independent rows, n = 30": RawDesign(30),
+    "AR(1) 0.5, n = 40": RawDesign(40, _ar(0.5)),
+    "AR(1) 0.8, n = 60": RawDesign(60, _ar(0.8)),
+    "annual cycle, n = 240": RawDesign(240, margins=cycle),
+    "both means step, n = 200": RawDesign(200, margins=step),
+    "opposite trends, n = 100": RawDesign(100, margins=partial(cycle, amplitude=0, trend=[2, -2])),
+    "correlation 0.95, n = 120": RawDesign(120, correlation=0.95),
+    "60% zeros, n = 200": RawDesign(200, margins=zeros),
+    "GARCH, n = 200": RawDesign(200, garch, shocks=student),
+    "GARCH, n = 250": RawDesign(250, garch, shocks=student),
+    "VAR(1) with a lead, n = 100": RawDesign(100, with_lead),
+    "MA(1) 0.8, n = 100": RawDesign(100, partial(filtered, ma=0.8)),
+    "sums over 6 rows, n = 120": RawDesign(120, partial(filtered, ma=[1] * 5)),
+    "daily weather with gaps, n = 3,650": RawDesign(3650, _weather_memory, weather, unit="D"),
+    "shared GARCH, n = 2,500": RawDesign(2500, shared_garch, shocks=student, unit="D"),
+    "long memory 0.4, n = 500": RawDesign(500, long_memory),
+    "cycle, trend and AR(1) 0.6, n = 360": RawDesign(360, _ar(0.6), partial(cycle, trend=2)),
+    "zeros from 40 to 70%, n = 240": RawDesign(
         240, margins=partial(zeros, below=-0.253, later=0.524), correlation=0.8
     ),
     # Shifts of 1.6 deviations, which so short and persistent a series seldom proves.
-    "opposite steps and AR(1) 0.6, n = 150": Design(
+    "opposite steps and AR(1) 0.6, n = 150": RawDesign(
         150, _ar(0.6), partial(step, size=[2, -2], at=0.3)
     ),
 }
-_CHANGE = Design(240).changing()
+_CHANGE = RawDesign(240).changing()
 CHANGED = {
     "change: independent rows": _CHANGE,
     "change: annual cycle": _CHANGE._replace(margins=cycle),

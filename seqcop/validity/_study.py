@@ -19,7 +19,7 @@ from seqcop.core._types import Floats
 from seqcop.core.machine._slices import slices_of
 from seqcop.core.resampling._streams import Purpose, generator, resolve_seed
 from seqcop.execution._results import provenance, with_long_names
-from seqcop.validity._designs import Grid, name_of
+from seqcop.validity._designs import DesignGrid, name_of
 from seqcop.validity._simulate import Sample, simulate
 
 SampleFunction = Callable[[Sample, np.random.Generator], Any]
@@ -104,7 +104,7 @@ def outcomes(
     named, samples = _by_name(procedures), check_samples(samples)
     if not callable(model):
         raise TypeError(f"model must be a function of a design and rng; got {shown(model)}")
-    grid = Grid.checked(designs, model)
+    grid = DesignGrid.checked(designs, model)
     job = _Job(model, named, _measures(measures, named), seed, stream)
     blocks = slices_of(samples, int(np.clip(samples // _BLOCKS_PER_DESIGN, *_BLOCK_SIZES)))
     count = len(blocks) * int(np.prod(grid.shape, dtype=float))
@@ -238,7 +238,7 @@ def _block(job: _Job, design: dict[str, Any], key: int, numbers: range, axes: in
     return block[(None,) * axes]
 
 
-def _lazy_blocks(job: _Job, grid: Grid, blocks: list[slice]) -> da.Array:
+def _lazy_blocks(job: _Job, grid: DesignGrid, blocks: list[slice]) -> da.Array:
     designs = list(grid.designs())
     token = tokenize(job.token(), designs, blocks)
     name, shared = f"outcome-{token}", f"study-{token}"

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from seqcop.core.machine._process import single_threaded_blas
 from seqcop.execution import _progress, _scheduler
-from seqcop.execution._progress import ClusterTally, Kind, weighted_fraction
+from seqcop.execution._progress import ClusterTally, TaskKind, weighted_fraction
 from seqcop.execution._scheduler import run, worker_threads
 
 
@@ -132,10 +132,10 @@ def test_a_log_gets_plain_lines_only_on_request(monkeypatch):
 
 
 def test_progress_weighs_tasks_by_their_time():
-    trivial, heavy = Kind(1000, 1000, 0.1), Kind(10, 1, 10.0)
+    trivial, heavy = TaskKind(1000, 1000, 0.1), TaskKind(10, 1, 10.0)
     assert weighted_fraction([trivial, heavy]) == pytest.approx(10.1 / 100.1)
-    assert weighted_fraction([Kind(4, 4, 8.0), Kind(4), Kind(4), Kind(1)]) == 0.5
-    assert weighted_fraction([Kind(4)]) == 0
+    assert weighted_fraction([TaskKind(4, 4, 8.0), TaskKind(4), TaskKind(4), TaskKind(1)]) == 0.5
+    assert weighted_fraction([TaskKind(4)]) == 0
 
 
 def test_progress_on_a_cluster_counts_the_tasks_behind_a_result(client):

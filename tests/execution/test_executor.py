@@ -115,3 +115,21 @@ def test_a_blocks_statuses_are_those_of_its_series():
         expected = [status_of(series, fewest) for series in values]
         assert Block(values, np.arange(600), 0, fewest).status.tolist() == expected
     assert set(expected) == {0, 1, 2, 3}
+
+
+def blocks_of(x, seconds):
+    cells = Cells(as_panel(x), None, 0, seconds, whole_blocks=True)
+    return tuple(cells.blocks.cuts.values())
+
+
+def test_array_code_gets_few_blocks_which_a_later_step_keeps():
+    x = da.zeros((4000, 480, 2), chunks=-1)
+    assert blocks_of(x, 1e-3) == ((400,) * 10,)
+    assert blocks_of(x.rechunk({0: 500}), 1e-3) == ((500,) * 8,)
+
+
+def test_no_block_lies_across_two_chunks():
+    chunks = blocks_of(da.zeros((250, 400, 480, 2), chunks=(132, 132, -1, -1)), 1e-3)
+    for lengths, length in zip(chunks, (250, 400), strict=True):
+        assert set(range(132, length, 132)) <= set(np.cumsum(lengths))
+    assert 1000 < chunks[0][0] * chunks[1][0] <= 2000

@@ -1,5 +1,9 @@
 """Memory follows the work in hand."""
 
+import os
+import platform
+import subprocess
+import sys
 import tracemalloc
 
 import dask
@@ -12,7 +16,9 @@ from stores import Failure, logged, toy
 
 import seqcop
 from seqcop import save
+from seqcop.analysis._description import one_regime
 from seqcop.copula import _process_graph
+from seqcop.core.ranks._series import rank_block
 from seqcop.core.resampling import _multipliers
 from seqcop.execution import _scheduler
 from seqcop.io.store import _graph
@@ -72,6 +78,35 @@ def test_pairs_share_their_columns():
     seqcop.pairwise_test(x[:, :3], **options)
     pairs, peak = peak_bytes(lambda: seqcop.pairwise_test(x, **options))
     assert peak < 0.2 * pairs.sizes["pair"] * x[:, :2].nbytes
+
+
+def test_what_waits_for_a_maps_verdict_holds_none_of_its_rows():
+    block = rank_block(normal_rows(2000).reshape(4, 500, 2), 0, np.arange(4))
+    for values in one_regime(block, 0.95).values():
+        assert not np.shares_memory(values, block.rows)
+
+
+ON_A_WORKER = """
+import resource
+import numpy as np
+from seqcop.execution._stages import _task
+
+def faults():
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    for _ in range(50):
+        np.ones(2**17)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+
+print(_task(faults), faults())
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="a matter of glibc's allocator")
+def test_a_workers_memory_is_reused_within_a_task_and_returned_after_it():
+    variables = os.environ | {"MALLOC_TRIM_THRESHOLD_": "65536"}  # as Dask sets it
+    printed = subprocess.check_output([sys.executable, "-c", ON_A_WORKER], env=variables)
+    within, after = map(int, printed.split())
+    assert within < after / 10
 
 
 @pytest.fixture

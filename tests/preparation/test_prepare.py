@@ -13,7 +13,7 @@ from seqcop import SeqcopWarning, prepare
 from seqcop.preparation._model import PreparationStep
 from seqcop.preparation._shocks import apply, fit, removed_by
 from seqcop.validity import reproduce
-from seqcop.validity._raw_series import UNCHANGED, Design
+from seqcop.validity._raw_series import UNCHANGED, RawDesign
 
 DESIGNS = {name.partition(", n")[0]: design for name, design in UNCHANGED.items()}
 
@@ -64,8 +64,8 @@ def test_auto_takes_the_steps_that_are_called_for_and_recovers_the_shocks(name, 
 
 @pytest.mark.parametrize("margin", [np.positive, np.exp, np.sinh, lambda z: np.maximum(z, 0)])
 def test_clean_columns_keep_their_values(margin):
-    values = margin(draws(Design(240), 150)[0])
-    shocks, model, _ = fit(values, Design(240).calendar())
+    values = margin(draws(RawDesign(240), 150)[0])
+    shocks, model, _ = fit(values, RawDesign(240).calendar())
     is_kept = (shocks == values).all(axis=1)
     assert is_kept.mean() > 0.92
     np.testing.assert_array_equal(is_kept, removed_by(model) == 0)
@@ -214,7 +214,7 @@ def mixed_cells():
 
 @pytest.mark.parametrize("chunks", [(1, -1, -1), (7, 40, 1)])
 def test_a_lazy_map_equals_one_in_memory(chunks):
-    x = xr.DataArray(mixed_cells(), {"time": Design(150).dates()}, ["site", "time", "margin"])
+    x = xr.DataArray(mixed_cells(), {"time": RawDesign(150).dates()}, ["site", "time", "margin"])
     with forbid_computing():
         lazy = prepare(x.copy(data=da.from_array(x.values, chunks)))
     xr.testing.assert_identical(lazy.compute(), prepare(x))
@@ -222,7 +222,7 @@ def test_a_lazy_map_equals_one_in_memory(chunks):
 
 
 def test_a_model_applied_in_any_batches_gives_the_same_shocks():
-    values, calendar = mixed_cells(), Design(150).calendar()
+    values, calendar = mixed_cells(), RawDesign(150).calendar()
     whole, state, parts = fit(values, calendar), None, []
     for start, stop in [(0, 1), (1, 3), (3, 80), (80, 150)]:
         part, _, state = apply(

@@ -16,7 +16,7 @@ from seqcop.panel._panel import as_panel
 from seqcop.preparation._census import census_of
 from seqcop.preparation._screening import Assumptions, screened
 from seqcop.preparation._symptoms import unsteady_margins
-from seqcop.validity._raw_series import UNCHANGED, Design
+from seqcop.validity._raw_series import UNCHANGED, RawDesign
 
 
 def noise(*shape, seed=0):
@@ -156,7 +156,7 @@ def test_a_shifted_spread_gets_the_warning():
 
 @pytest.mark.parametrize("margin", [np.positive, np.exp, np.round, lambda z: np.maximum(z, 1)])
 def test_clean_rows_seldom_look_unsteady(margin):
-    cells, calendar = margin(noise(200, 120, 2).values), Design(120).calendar
+    cells, calendar = margin(noise(200, 120, 2).values), RawDesign(120).calendar
     assert sum(bool(unsteady_margins(rank_series(x, 0, 0), calendar)) for x in cells) <= 4
 
 

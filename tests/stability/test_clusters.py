@@ -7,7 +7,7 @@ from scipy import ndimage
 from seqcop.panel._places import neighbours
 from seqcop.stability._clusters import heaviest, joined_to
 from seqcop.stability._field import summed
-from seqcop.stability._maps import Family, Null, Scheme, maps_of, regions_of, replicated
+from seqcop.stability._maps import ContrastFamily, Null, Scheme, maps_of, regions_of, replicated
 
 SHAPE = (9, 11)
 GRAPH = neighbours({}, dict(zip("yx", SHAPE, strict=True)))
@@ -46,7 +46,9 @@ def test_statistics_follow_their_formulas():
     rng, rows = np.random.default_rng(1), np.arange(20)
     influences, areas = rng.normal(size=(99, 2, 20)), rng.uniform(0.2, 1, SHAPE)
     steps, windows = np.array([rows > 5, rows > 12]), np.array([abs(rows - 9) < 4])
-    maps = of_rows(influences, [Family(steps), Family(windows)], areas=areas.ravel())
+    maps = of_rows(
+        influences, [ContrastFamily(steps), ContrastFamily(windows)], areas=areas.ravel()
+    )
     orders = np.array([rng.permutation(20) for _ in range(3)])
     plain = smooth = influences.reshape(*SHAPE, 2, 20)
     for _ in range(3):
@@ -76,7 +78,7 @@ def test_flipped_signs_give_each_cells_sum_over_its_norm():
     rng = np.random.default_rng(4)
     terms, signs = rng.normal(0.3, size=(99, 1, 12)), rng.choice([-1.0, 1.0], (5, 12))
     sums = summed(terms, np.tile(np.arange(12), (99, 1)), 12)
-    maps = maps_of(sums, [Family(np.ones((1, 12)))], np.ones(99), None, Scheme(True, True))
+    maps = maps_of(sums, [ContrastFamily(np.ones((1, 12)))], np.ones(99), None, Scheme(True, True))
     z = (signs @ terms[:, 0].T / np.linalg.norm(terms[:, 0], axis=1)).clip(0)
     assert replicated(maps, signs)[:, 0] == pytest.approx(np.array([z**2, z]).sum(-1), rel=1e-4)
 
@@ -86,7 +88,7 @@ def test_gaps_leave_a_contrast_its_unit_variance():
     present = (rows >= 24) | (np.arange(99) == 0)[:, None]
     influences = rng.normal(size=(99, 60, 40)) * present[:, None]
     influences -= influences.sum(-1, keepdims=True) / present.sum(-1)[:, None, None]
-    maps = of_rows(influences, [Family(np.array([rows >= 32, rows >= 10]))], present)
+    maps = of_rows(influences, [ContrastFamily(np.array([rows >= 32, rows >= 10]))], present)
     assert maps.observed[0, :, 0, 1:].var() == pytest.approx(1, abs=0.05)
     assert abs(maps.observed[0, :, 1, 1:]).max() < 1e-5
 
@@ -97,7 +99,10 @@ def test_two_regions_are_told_apart_with_their_edges():
     truth[:4, :4], truth[5:, 7:] = 1, 2
     influences[truth == 1] += 2 * (rows >= 30)
     influences[truth == 2] -= 2 * (abs(rows - 20) < 8)
-    families = [Family(np.array([rows >= 30])), Family(np.array([abs(rows - 20) < 8]))]
+    families = [
+        ContrastFamily(np.array([rows >= 30])),
+        ContrastFamily(np.array([abs(rows - 20) < 8])),
+    ]
     maps = of_rows(influences.reshape(99, 1, 60), families)
     null = Null(maps, replicated(maps, np.array([rng.permutation(60) for _ in range(499)])))
     regions = sorted(regions_of(maps, null, 0.05), key=lambda region: region.family)

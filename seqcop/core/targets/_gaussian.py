@@ -17,14 +17,15 @@ from seqcop.core.targets._base import GrowingTarget
 from seqcop.core.targets._scores import score_influences, score_products, standardised
 
 
-def _normal_scores(m: int) -> Floats:
+def van_der_waerden_scores(m: int) -> Floats:
+    """By rank less one, with variance 1."""
     from scipy.special import ndtri  # slow to import
 
     return standardised(ndtri(np.arange(1, m + 1) / (m + 1)))
 
 
 def _correlations(samples: Numbers, sizes: Integers) -> Floats:
-    return _capped(score_products(_normal_scores, samples, sizes), sizes)
+    return _capped(score_products(van_der_waerden_scores, samples, sizes), sizes)
 
 
 @kernel
@@ -52,7 +53,7 @@ class Gaussian(GrowingTarget):
 
     def growing_influences(self, data: Numbers, pieces: list[Integers]) -> Iterator[Floats]:
         for sizes in pieces:
-            influences = score_influences(_normal_scores, data, sizes, 0.0)
+            influences = score_influences(van_der_waerden_scores, data, sizes, 0.0)
             correlations = _correlations(data.reshape(-1, *data.shape[-2:]), sizes)
             influences /= 1 - correlations.reshape(*influences.shape[:-1], 1) ** 2
             yield influences

@@ -178,7 +178,8 @@ class Member:
     def write(self, stored: NDArray[Any]) -> None:
         """Every chunk, even of fill values alone, so that a lost file is noticed."""
         for index in np.ndindex(self._counts):
-            self._write_chunk(index, stored[(*self.region(index), ...)])
+            region: Any = (*self.region(index), ...)  # so that a 0-d array stays one
+            self._write_chunk(index, stored[region])
 
     def _write_chunk(self, index: Index, stored: NDArray[Any]) -> None:
         """Encoded here: through zarr's event loop, a small chunk takes ten times as long."""

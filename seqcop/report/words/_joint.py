@@ -85,6 +85,8 @@ def joint(result: xr.Dataset, level: float) -> list[Block]:
             for one in along(result, "margin")
         )
         facts.append([f"quantiles of {names[0]}", ", ".join(limits)])
+    if result.attrs.get("smoothing") != "none":
+        facts.append(["chances", "from smoothed copulas, and so not just the share of the rows"])
     parts = [[CAUSE_NAMES[name(part["cause"])], *_points(part)] for part in along(result, "cause")]
     return [
         Verdict(f"The chance of {event_name(result)} is {chances}."),

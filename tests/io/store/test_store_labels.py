@@ -5,10 +5,12 @@ import warnings
 
 import cftime
 import dask.array as da
+import numcodecs
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import zarr
 
 import seqcop
 
@@ -189,3 +191,20 @@ def test_a_masked_map_of_change_dates(kind, tmp_path):
     opened = seqcop.save(result, tmp_path)
     assert_same(opened, result)
     assert opened["changepoint"].compute().isnull().values.tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u2", "i8", "f4", ">f8", "c16"])
+def test_chunks_hold_the_bytes_that_zarr_would_write(dtype, tmp_path):
+    values = np.arange(35).reshape(7, 5).T.astype(dtype)
+    lazy = xr.Dataset({"v": (("a", "b"), da.from_array(values, (2, 3)))})
+    seqcop.save(lazy, tmp_path / "ours")
+    theirs = tmp_path / "theirs"
+    theirs.mkdir()
+    (theirs / "zarr.json").write_bytes((tmp_path / "ours/v/zarr.json").read_bytes())
+    zarr.open_array(theirs, mode="r+")[:] = values
+    chunks = [path.relative_to(theirs) for path in theirs.glob("c/*/*")]
+    assert len(chunks) == 9
+    for chunk in chunks:
+        files = (folder / chunk for folder in (theirs, tmp_path / "ours/v"))
+        expected, found = (numcodecs.Blosc().decode(path.read_bytes()) for path in files)
+        assert found == expected
