@@ -37,6 +37,7 @@ class Evidence(NamedTuple):
     centring: Floats  # (unit, unit): what centring each link is expected to take from those
     overlap: Floats  # (unit, unit): the links that have a row of each, on average
     totals: Floats  # links; weights; rows; and rows times the `averages`
+    log_spread: Floats  # (time,): of the mean's noise in the row's season, once all are added
 
     def plus(self, other: "Evidence") -> "Evidence":
         return Evidence(*map(np.add, self, other))
@@ -74,7 +75,7 @@ def unit_sums(values: Floats) -> Floats:
 
 def no_evidence(length: int) -> Evidence:
     square = (math.ceil(length / unit_size(length)),) * 2
-    shapes = (length, LANES + 1), (2, length), square, square, square, (6,)
+    shapes = (length, LANES + 1), (2, length), square, square, square, (6,), (length,)
     return Evidence(*(np.zeros(shape) for shape in shapes))
 
 
@@ -115,6 +116,7 @@ def evidence_of(links: RankedBlock, weights: Floats, signs: Floats | None = None
             counts.T @ counts,
             n * counts.T @ counts,
             np.array([np.count_nonzero(weight), weight.sum(), *(n * numbers @ weight)]),
+            np.zeros(length),
         )
         total = total.plus(slab)
     if signs is not None:
@@ -148,6 +150,7 @@ def mean_rows(evidence: Evidence, *, joined: bool = False) -> tuple[Floats, Floa
 def mean_link(evidence: Evidence) -> Features:
     """The links' mean as one more link, on the `rows`, with a steady variance."""
     means, noise = mean_rows(evidence)
+    noise *= np.exp(evidence.log_spread[evidence.rows])
     means -= np.average(means, axis=0, weights=1 / noise)
     means = means[:, :LANES] / noise[:, None]
     r, _, inflation = evidence.averages

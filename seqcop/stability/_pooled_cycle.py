@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from seqcop.core._types import Flags, Floats, Integers
-from seqcop.stability._evidence import Evidence, unit_size, unit_sums
+from seqcop.stability._evidence import Evidence, mean_rows, unit_size, unit_sums
 from seqcop.stability._scores import INFLUENCE
 
 _FEWEST_YEARS = 5
+_FEWEST_ROWS = 8  # of a month that shows its spread
 
 
 def without_cycle(evidence: Evidence, months: Integers) -> Evidence:
@@ -32,6 +33,7 @@ def without_cycle(evidence: Evidence, months: Integers) -> Evidence:
         features=evidence.features - share * cycle,
         products=evidence.products - squared - share * crossed,
         totals=totals,
+        log_spread=_log_spreads(evidence, months, elapsed),
     )
 
 
@@ -51,6 +53,25 @@ def _in_the_mean(evidence: Evidence, in_month: Flags, elapsed: Integers) -> tupl
     )
     by_chance = left * (len(in_month) - 1) / (len(starts) - len(in_month))
     return cycle, _share(explained - by_chance, explained)
+
+
+def _log_spreads(evidence: Evidence, months: Integers, elapsed: Integers) -> Floats:
+    """The links' mean is noisier in a season in which they move together more. 0 on average."""
+    rows, found = evidence.rows, np.zeros(len(months))
+    starts = np.flatnonzero(np.diff(elapsed[rows], prepend=-1))
+    means, noise = mean_rows(evidence)
+    values, counts = means[:, INFLUENCE] / noise, np.diff(starts, append=len(rows))
+    squares = np.add.reduceat(values**2, starts) - np.add.reduceat(values, starts) ** 2 / counts
+    is_shown = (counts >= _FEWEST_ROWS) & (squares > 1e-9)
+    if is_shown.mean() < 0.5:
+        return found
+    logs, own = (
+        np.log(squares[is_shown] / (counts[is_shown] - 1)) / 2,
+        months[rows[starts]][is_shown],
+    )
+    for month in np.unique(own):
+        found[months == month] = logs[own == month].mean() - logs.mean()
+    return found
 
 
 def _in_the_products(

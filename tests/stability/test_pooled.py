@@ -12,6 +12,7 @@ import seqcop
 from seqcop.panel._panel import as_panel
 from seqcop.panel._pooling import pooling_of
 from seqcop.stability import _squares
+from seqcop.stability._evidence import mean_link
 from seqcop.stability._link_taus import link_taus
 from seqcop.stability._links import all_pairs, columns_of
 from seqcop.stability._pair_steps import pair_steps
@@ -170,6 +171,14 @@ def test_the_seasons_of_a_daily_portfolio_are_no_episodes():
     x = daily_portfolio(lambda days: 0.4 + 0.3 * np.cos(2 * np.pi * days.day_of_year.values / 365))
     undated, dated = (seqcop.stability_test(y, rng=0)["pvalue"] for y in (x.values, x))
     assert undated < 0.005 < 0.05 < dated
+
+
+def test_the_mean_of_a_seasonal_portfolio_is_as_noisy_in_winter_as_in_summer():
+    x = daily_portfolio(lambda days: np.where(days.quarter == 1, 0.8, 0.05))
+    evidence = members_of(x.values[None]).evidence(all_pairs(10))
+    influences = mean_link(without_cycle(evidence, x.index.month.values - 1)).rows[0, :, INFLUENCE]
+    is_winter = x.index.quarter == 1
+    assert influences[is_winter].std() == pytest.approx(influences[~is_winter].std(), rel=0.2)
 
 
 def test_one_crisis_has_no_echo_in_other_years():
