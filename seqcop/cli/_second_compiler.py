@@ -12,12 +12,14 @@ from typing import Any
 from dask.system import CPU_COUNT
 from numba.core import event
 
-# It begins at the test, which the command reaches only after cleaning and preparing.
+# The command's steps from the last backwards, so that the two meet in the middle.
 _LATER_STEPS = """
 import numpy as np, seqcop
 x = np.random.default_rng(0).normal(size=(200, 2))
 x[100:, 1] = 0.8 * x[100:, 0] + 0.6 * x[100:, 1]
+seqcop.dependence_path(x, rng=0)
 result = seqcop.analyze(x, clean=False, transform=None, prepare=None, rng=0)
+seqcop.prepare(x, ["season", "trend", "serial", "volatility"], period=12)
 """
 
 
