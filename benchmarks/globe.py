@@ -91,7 +91,8 @@ def prepare(size):
 
 
 def analyze(size):
-    beside_ranking("analyze", ANALYZE, field(size(MAPS[0]), raw=True), one_thread=True)
+    for cells in MAPS:
+        beside_ranking("analyze", ANALYZE, field(size(cells), raw=True), one_thread=True)
 
 
 def write_grid(path, x):
