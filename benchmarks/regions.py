@@ -37,8 +37,8 @@ def with_a_region(cells):
 
 def files(size):
     x = with_a_region(size(MAPS[-1]))
-    ranking = ranking_seconds(x)
     for name, scheduler in SCHEDULERS.items():
+        before = ranking_seconds(x)
         with tempfile.TemporaryDirectory() as folder:
             write_grid(Path(folder) / "few.nc", with_a_region(40))
             write_grid(Path(folder) / "all.nc", x)
@@ -46,7 +46,7 @@ def files(size):
             taken, peak = in_fresh_process(warm_up, f"stored(analyze, {folder!r}, 'all')")
             found = int((open_store(Path(folder) / "all-analyze.zarr")["region"] > 0).sum())
         case = f"{len(x):,} raw cells, {found:,} in regions, {name}, the caller in {peak:,.0f} MB"
-        compare(case, taken, "rankdata", ranking)
+        compare(case, taken, "rankdata", (before + ranking_seconds(x)) / 2)
 
 
 def our_clusters(values, side):
