@@ -14,6 +14,7 @@ from seqcop.stability._evidence import Evidence, mean_rows, unit_size, unit_sums
 from seqcop.stability._scores import INFLUENCE
 
 _FEWEST_YEARS = 5
+_CLEAR = 1.5  # times the largest eigenvalue that noise gives
 _FEWEST_ROWS = 8  # of a month that shows its spread
 
 
@@ -25,13 +26,16 @@ def without_cycle(evidence: Evidence, months: Integers) -> Evidence:
         return evidence
     elapsed = np.append(0, np.cumsum(np.diff(months) % 12))
     cycle, mean_share = _in_the_mean(evidence, in_month, elapsed)
-    squared, crossed, own_share = _in_the_products(evidence, in_month, elapsed)
+    squared, seasons, own_share = _in_the_products(evidence, in_month, elapsed)
     share, totals = max(mean_share, own_share), evidence.totals.copy()
     # Some noise goes with the cycle, which the permuted contrasts lose and the slow ones keep.
     totals[-1] /= 1 - share * (len(in_month) - 1) / len(rows)
+    rest = evidence.products + evidence.centring - squared
+    np.fill_diagonal(rest, 0)
+    crossed = share * seasons @ rest  # every link loses this share of its seasons, as the mean does
     return evidence._replace(
         features=evidence.features - share * cycle,
-        products=evidence.products - squared - share * crossed,
+        products=evidence.products - squared - crossed - crossed.T + share * crossed @ seasons,
         totals=totals,
         log_spread=_log_spreads(evidence, months, elapsed),
     )
@@ -78,7 +82,7 @@ def _in_the_products(
     evidence: Evidence, in_month: Flags, elapsed: Integers
 ) -> tuple[Floats, Floats, float]:
     """For the links' own cycles, which may cancel in their mean: the (unit, unit) products of cycle
-    and cycle, those of the seasons and the rest, and the cycles' share of the seasonal sums.
+    and cycle, the projection on the seasons, and the cycles' share of the seasonal sums.
 
     The first are fitted to units of different years, as a function of their seasons times the
     links that they share.
@@ -96,10 +100,18 @@ def _in_the_products(
     normal = np.einsum("act,ts,bds->abcd", pairs, shared * is_far, pairs, optimize=True)
     found = basis @ (products * is_far) @ basis.T
     fit = np.linalg.lstsq(normal.reshape(k * k, k * k), found.ravel())[0].reshape(k, k)
-    squared = shared * (basis.T @ fit @ basis)
-
+    squared = shared * (basis.T @ _clear_part(fit, basis.sum(axis=1)) @ basis)
     share = _share(np.vdot(basis @ squared, basis), np.vdot(basis @ products, basis))
-    rest = products - squared
-    np.fill_diagonal(rest, 0)
-    crossed = basis.T @ (basis @ rest)
-    return squared, crossed + crossed.T - crossed @ basis.T @ basis, share
+    return squared, basis.T @ basis, share
+
+
+def _clear_part(fit: Floats, constant: Floats) -> Floats:
+    """A cycle gives positive eigenvalues, and noise as many negative ones, which show its size.
+
+    With a cycle, the constant stays too: `centring` takes all of a link's variance for noise.
+    """
+    flat = np.outer(constant, constant) / (constant @ constant)
+    seasonal = np.eye(len(fit)) - flat
+    sizes, axes = np.linalg.eigh(seasonal @ fit @ seasonal)
+    is_clear = sizes > max(-_CLEAR * sizes[0], 1e-9)
+    return np.asarray((axes * sizes * is_clear) @ axes.T + is_clear.any() * flat @ fit @ flat)

@@ -191,6 +191,16 @@ def test_one_crisis_has_no_echo_in_other_years():
     assert abs((after - before)[is_spring].mean()) < monthly_mean / 4
 
 
+def test_years_that_disagree_are_given_no_seasons():
+    days, rng = pd.bdate_range("2001", "2006-12-31"), np.random.default_rng(0)
+    # Strong in the first half of one year and the second of the next: the opposite of a cycle.
+    r = np.where((days.month < 7) == (days.year % 2 == 0), 0.7, 0.1)[:, None]
+    x = r**0.5 * rng.normal(size=(len(days), 1)) + (1 - r) ** 0.5 * rng.normal(size=(len(days), 10))
+    evidence = members_of(x[None]).evidence(all_pairs(10))
+    steady = without_cycle(evidence, days.month.values - 1)
+    assert np.linalg.eigvalsh(steady.products - evidence.products)[-1] < 1e-6
+
+
 def test_changes_of_opposite_signs_do_not_cancel():
     r = np.outer([1, -1] * 6, np.repeat([0.1, 0.6], 50))
     result = seqcop.stability_test(cells(r), pool="dim_0", rng=0)
