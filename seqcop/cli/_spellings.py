@@ -156,7 +156,7 @@ PARSERS: dict[str, Callable[[Any], Any]] = {
     "lag": _lag_from,
     "groups": _groups_from,
     "period": _period_from,
-    "pool": _items,
+    "pool": lambda texts: _items(",".join(texts)),
     "prepare": _steps_from,
     "season": _season_from,
     "smoothing": _smoothing_from,

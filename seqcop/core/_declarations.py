@@ -299,7 +299,7 @@ _declare("pairs", True, check_flag, None, spellings=("pairwise",),
 _declare("against", None, _ANY, "COLUMN",
     help="A column, such as global warming, to take the slope in. By default it is in time.")
 _vary("pairs", "differences", default=False)
-_declare("pool", None, _names, "DIMS",
+_declare("pool", None, _names, "DIMS", kind=list[str],
     help="Dimensions whose cells count as evidence for one answer, as member or lat,lon.")
 _declare("groups", None, _groups, "NAME=COLUMNS", kind=list[str],
     help="Series whose share of each change is told together, as banks=JPM,BAC. Repeat it.")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import typer
+import xarray as xr
 from samples import ROOT, field, normal_rows, stocks_and_oil
 
 import seqcop
@@ -275,3 +276,12 @@ def test_a_target_at_a_date_and_the_interval_of_a_found_one(cli):
     assert (known["changepoint"], known["pvalue"]) == ("2008-09-30", expected["pvalue"])
     found = cli("changepoint", MONTHLY, *options)
     assert found["changepoint_low"] < found["changepoint"] < found["changepoint_high"]
+
+
+def test_a_repeated_pool_names_every_dimension(cli):
+    cells = np.random.default_rng(0).normal(size=(2, 60, 2, 3))
+    dims = ("time", "lat", "lon")
+    data = xr.Dataset({"a": (dims, cells[0]), "b": (dims, cells[1])})
+    data.assign_coords(time=pd.date_range("1950", periods=60, freq="YS")).to_netcdf("grid.nc")
+    for flags in ("--pool", "lat", "--pool", "lon"), ("--pool", "lat,lon"):
+        assert "pooled over lat and lon" in cli("analyze", "grid.nc", "--seed", 0, *flags).out
