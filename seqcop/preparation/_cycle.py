@@ -79,11 +79,17 @@ def centred_by_month(scores: Floats, months: Integers) -> tuple[Floats, Flags]:
     return columns, ~is_gap[:, 0]
 
 
-def _visits(is_seen: Flags, months: Integers) -> Floats:
-    """(cells, 4): how often each season comes round with any complete row."""
+def _season_runs(months: Integers) -> tuple[Integers, Floats]:
+    """The first row of each stay in a season, and (stay, 4) which season that is."""
     seasons = season_of(months)
     starts = np.flatnonzero(np.diff(seasons, prepend=-1))
-    return np.logical_or.reduceat(is_seen, starts, axis=1) @ np.eye(4)[seasons[starts]]
+    return starts, np.eye(4)[seasons[starts]]
+
+
+def _visits(is_seen: Flags, months: Integers) -> Floats:
+    """(cells, 4): how often each season comes round with any complete row."""
+    starts, is_in = _season_runs(months)
+    return np.logical_or.reduceat(is_seen, starts, axis=1) @ is_in
 
 
 def _by_years(influences: Floats, is_seen: Flags, months: Integers) -> Floats | float:
@@ -91,11 +97,10 @@ def _by_years(influences: Floats, is_seen: Flags, months: Integers) -> Floats | 
 
     Otherwise one crisis in daily rows would pass for a cycle.
     """
-    seasons = season_of(months)
-    starts = np.flatnonzero(np.diff(seasons, prepend=-1))
+    starts, is_in = _season_runs(months)
     if len(months) < _FEWEST_ROWS * len(starts) or len(starts) <= 4:
         return 0.0
-    sums, is_in = np.add.reduceat(influences, starts, axis=2), np.eye(4)[seasons[starts]]
+    sums = np.add.reduceat(influences, starts, axis=2)
     counts = np.add.reduceat(is_seen, starts, axis=1, dtype=np.float64)[:, None]
     sums -= (sums @ is_in / np.maximum(counts @ is_in, 1)) @ is_in.T * counts
     return np.asarray(np.vecdot(sums, sums) * len(starts) / (len(starts) - 4))

@@ -25,7 +25,8 @@ def without_cycle(evidence: Evidence, months: Integers) -> Evidence:
     if len(in_month) < 2 or np.count_nonzero(np.diff(months[rows])) < _FEWEST_YEARS * len(in_month):
         return evidence
     elapsed = np.append(0, np.cumsum(np.diff(months) % 12))
-    cycle, mean_share = _in_the_mean(evidence, in_month, elapsed)
+    starts = np.flatnonzero(np.diff(elapsed[rows], prepend=-1))  # of each month, among the rows
+    cycle, mean_share = _in_the_mean(evidence, in_month, starts)
     squared, seasons, own_share = _in_the_products(evidence, in_month, elapsed)
     share, totals = max(mean_share, own_share), evidence.totals.copy()
     # Some noise goes with the cycle, which the permuted contrasts lose and the slow ones keep.
@@ -37,7 +38,7 @@ def without_cycle(evidence: Evidence, months: Integers) -> Evidence:
         features=evidence.features - share * cycle,
         products=evidence.products - squared - crossed - crossed.T + share * crossed @ seasons,
         totals=totals,
-        log_spread=_log_spreads(evidence, months, elapsed),
+        log_spread=_log_spreads(evidence, months, starts),
     )
 
 
@@ -45,12 +46,11 @@ def _share(signal: float, whole: float) -> float:
     return min(max(signal / whole, 0), 1) if whole > 0 else 0
 
 
-def _in_the_mean(evidence: Evidence, in_month: Flags, elapsed: Integers) -> tuple[Floats, float]:
+def _in_the_mean(evidence: Evidence, in_month: Flags, starts: Integers) -> tuple[Floats, float]:
     """(time, feature) monthly means, and the share of their squares that the years agree on."""
     weights, rows = evidence.weights[0], evidence.rows
     means = in_month @ evidence.features / (in_month @ weights)[:, None]
     cycle = weights[:, None] * (in_month.T @ means)
-    starts = np.flatnonzero(np.diff(elapsed[rows], prepend=-1))
     explained, left = (
         np.sum(np.add.reduceat(each[rows, INFLUENCE], starts) ** 2)
         for each in (cycle, evidence.features - cycle)
@@ -59,12 +59,14 @@ def _in_the_mean(evidence: Evidence, in_month: Flags, elapsed: Integers) -> tupl
     return cycle, _share(explained - by_chance, explained)
 
 
-def _log_spreads(evidence: Evidence, months: Integers, elapsed: Integers) -> Floats:
+def _log_spreads(evidence: Evidence, months: Integers, starts: Integers) -> Floats:
     """The links' mean is noisier in a season in which they move together more. 0 on average."""
     rows, found = evidence.rows, np.zeros(len(months))
-    starts = np.flatnonzero(np.diff(elapsed[rows], prepend=-1))
+    counts = np.diff(starts, append=len(rows))
+    if counts.max() < _FEWEST_ROWS:  # monthly rows need not pay for the means
+        return found
     means, noise = mean_rows(evidence)
-    values, counts = means[:, INFLUENCE] / noise, np.diff(starts, append=len(rows))
+    values = means[:, INFLUENCE] / noise
     squares = np.add.reduceat(values**2, starts) - np.add.reduceat(values, starts) ** 2 / counts
     is_shown = (counts >= _FEWEST_ROWS) & (squares > 1e-9)
     if is_shown.mean() < 0.5:

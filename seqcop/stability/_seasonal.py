@@ -76,7 +76,8 @@ def _steps(sums: Floats, splits: Integers, orders: Integers) -> Floats:
     odds, weights = np.empty((2, *sums.shape[:2], len(splits), len(orders)), np.float32)
     sides = np.empty((2, 4, len(orders)), np.float32)
     by_place = np.ascontiguousarray(orders.T, np.uint32)
-    _split(np.ascontiguousarray(sums), splits, by_place, sides, odds, weights)
+    totals = np.ascontiguousarray(sums.cumsum(axis=3)[..., -1])
+    _split(np.ascontiguousarray(sums), totals, splits, by_place, sides, odds, weights)
     weights *= np.log(odds, out=odds)  # NumPy's logarithm is vectorised, and numba's is not
     return weights
 
@@ -89,7 +90,13 @@ def _correlation(side: Floats, b: int) -> np.float32:
 
 @inplace_kernel
 def _split(
-    sums: Floats, splits: Integers, years: Integers, sides: Floats, odds: Floats, weights: Floats
+    sums: Floats,
+    totals: Floats,
+    splits: Integers,
+    years: Integers,
+    sides: Floats,
+    odds: Floats,
+    weights: Floats,
 ) -> None:
     """`years` are (place, order). The logarithm of the `odds` is twice the step in Fisher's z."""
     before, after = sides[0], sides[1]
@@ -98,9 +105,7 @@ def _split(
         for link in range(sums.shape[1]):
             for s in range(len(splits)):
                 for j in range(4):
-                    own, total = sums[cell, link, j], zero
-                    for value in own:
-                        total += value
+                    own, total = sums[cell, link, j], totals[cell, link, j]
                     for place in range(splits[s - 1] if s else 0, splits[s]):
                         for b in range(years.shape[1]):
                             before[j, b] = (before[j, b] if place else zero) + own[years[place, b]]
